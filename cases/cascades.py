@@ -1,6 +1,6 @@
 """The four-reservoir cascade, with one or three thermal units. Water is in 10⁴ m³."""
 
-from hydromodel.components import HydroPlant, ThermalUnit
+from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.system import System
 
 # fmt: off

@@ -1,6 +1,6 @@
 """Fixed-head systems, whose water use is a quadratic of the output. Water is in acre-ft."""
 
-from hydromodel.components import HydroPlant, ThermalUnit, WindFarm
+from hydromodel.declaration.components import HydroPlant, ThermalUnit, WindFarm
 from hydromodel.system import System
 
 # fmt: off

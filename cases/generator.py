@@ -5,9 +5,9 @@ import random
 from numbers import Integral
 from typing import Any
 
-from hydromodel.components import HydroPlant, ThermalUnit, curves
-from hydromodel.components.values import MOST_PERIODS
-from hydromodel.consistency import MOST_UNIT_PERIODS, MOST_UNITS
+from hydromodel.declaration.checks.data_faults import MOST_UNIT_PERIODS, MOST_UNITS
+from hydromodel.declaration.components import HydroPlant, ThermalUnit, curves
+from hydromodel.declaration.components.values import MOST_PERIODS
 from hydromodel.errors import InputError
 from hydromodel.system import System
 

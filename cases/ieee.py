@@ -1,6 +1,6 @@
 """Hydrothermal optimal power flow on the IEEE 30-bus and 118-bus networks. Buses count from 1."""
 
-from hydromodel.components import HydroPlant, ThermalUnit
+from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.networks import Network
 from hydromodel.system import System
 

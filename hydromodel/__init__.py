@@ -17,15 +17,15 @@ __all__, __getattr__, __dir__ = lazy_exports(
     {
         "api": ["load", "solve"],
         "cases": ["cases"],
-        "components": ["HydroPlant", "Losses", "Profile", "ThermalUnit", "WindFarm"],
+        "declaration.components": ["HydroPlant", "Losses", "Profile", "ThermalUnit", "WindFarm"],
         "errors": ["HydromodelError", "InputError", "InputWarning"],
         "files": ["save"],
         "networks": ["Network"],
         "results": ["Result"],
         "studies": ["Study", "audit", "compare"],
         "system": ["System"],
-        "translator.encoding": ["Encoding", "translate"],
-        "verification": ["Verification", "verify"],
+        "translator.encoding.decision_vector": ["Encoding", "translate"],
+        "results.verification": ["Verification", "verify"],
     },
 )
 

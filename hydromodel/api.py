@@ -1,28 +1,33 @@
 """Load a system, and solve it."""
 
 import os
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from hydromodel.solvers.run import is_number
-from hydromodel.sources import load, resolve
-from hydromodel.system import NetworkModel, System
-
-if TYPE_CHECKING:
-    from hydromodel.results import Result
-    from hydromodel.solvers.run import Progress, Solver
+from hydromodel.declaration.system_data import NetworkModel
+from hydromodel.feasibility import Model
+from hydromodel.files.sources import Solvable, load, resolve
+from hydromodel.formulation import origin_of
+from hydromodel.results import Result
+from hydromodel.results.extraction import result_of
+from hydromodel.results.verification import load_start
+from hydromodel.solvers.cuckoo.protocols import apply_protocol
+from hydromodel.solvers.driver import run_solver
+from hydromodel.solvers.run import Progress, Run, Solver
+from hydromodel.system import System
 
 __all__ = ["load", "solve"]
 
 # What a system that is plainly impossible may spend on its best attempt, in seconds.
 _ATTEMPT_SECONDS = 3.0
+_REPLAY_SHARE = 0.25  # of the time limit, at most, is kept for reading the flows and replaying them
+_NOT_SETTINGS = ("problem", "solver", "network", "paper", "options")
 
 
 def solve(
-    problem: Any,
-    solver: "str | Solver" = "hybrid",
+    problem: Solvable,
+    solver: str | Solver = "hybrid",
     *,
     seed: int | None = None,
     time_limit: float | None = None,
@@ -32,12 +37,12 @@ def solve(
     stall: int | None = None,
     network: NetworkModel | None = None,
     paper: bool | str = False,
-    warm_start: "Result | str | os.PathLike[str] | bool" = False,
-    callback: "Callable[[Progress], object] | None" = None,
-    display: "Callable[[Progress], object] | None" = None,
+    warm_start: Result | str | os.PathLike[str] | bool = False,
+    callback: Callable[[Progress], object] | None = None,
+    display: Callable[[Progress], object] | None = None,
     started: float | None = None,
     **options: Any,
-) -> "Result":
+) -> Result:
     """Solve a System, a case by its name, a file, or a Pyomo model, and check the schedule on the model.
 
     Without a feasible schedule the result holds the best attempt and its violations. A Pyomo model is left
@@ -46,40 +51,22 @@ def solve(
     model holds. The time limit counts from `started`, a `time.perf_counter()`, or else from this call.
     `options` go to the solver.
     """
-    started = time.perf_counter() if started is None else started
-    from hydromodel.formulation import origin_of
-    from hydromodel.results.extraction import result_of
-    from hydromodel.solvers import solve_model
-
+    given = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS}
+    run, _ = Run.split(given | {"warm_start": bool(warm_start)})
     problem = resolve(problem, network)
     model = problem.to_pyomo(network) if isinstance(problem, System) else problem
     # An edited model may have been freed of what makes its system impossible.
     impossibilities = problem.impossibilities(network) if isinstance(problem, System) else []
     if (origin := origin_of(model)) is not None and origin.grid is not None:
-        afterwards = origin.grid.prepare()  # reading the flows and replaying them take their time too
-        if is_number(time_limit) and time_limit > 0:
-            time_limit -= min(afterwards, time_limit / 4)
+        run.set_aside(origin.grid.prepare(), _REPLAY_SHARE)
     if not isinstance(warm_start, bool | None):
-        from hydromodel.verification import load_start
-
         load_start(model, warm_start)
-    if impossibilities and iterations is None and evaluations is None:
-        time_limit = _at_most(time_limit, time.perf_counter() - started + _ATTEMPT_SECONDS)
-
-    limits = {"time_limit": time_limit, "iterations": iterations, "evaluations": evaluations}
-    limits |= {"target": target, "stall": stall}
-    options |= {name: limit for name, limit in limits.items() if limit is not None}
+    if impossibilities and not run.is_counted:
+        run.end_within(_ATTEMPT_SECONDS)
     with _protocol(model, solver, paper) as defaults:
-        solution = solve_model(
-            model,
-            solver,
-            seed=seed,
-            warm_start=bool(warm_start),
-            callback=callback,
-            display=display,
-            started=started,
-            **{**defaults, **options},
-        )
+        papers_iterations = defaults.pop("iterations", None)
+        run.iterations = papers_iterations if run.iterations is None else run.iterations
+        solution = run_solver(model, solver, run, defaults | options)
     result = result_of(model, solution)
     if impossibilities and not result.feasible:
         result.status, result.impossibilities = "infeasible", impossibilities
@@ -87,24 +74,13 @@ def solve(
 
 
 @contextmanager
-def _protocol(model: Any, solver: "str | Solver", paper: bool | str) -> Iterator[dict[str, Any]]:
+def _protocol(model: Model, solver: str | Solver, paper: bool | str) -> Iterator[dict[str, Any]]:
     """A paper's settings, with its encoding in force only for this solve."""
-    if not paper:
-        yield {}
-        return
-    from hydromodel.protocols import apply_protocol
-
     hints = getattr(model, "dependent", None)
-    own = list(hints.items()) if isinstance(hints, Mapping) else None
+    own = list(hints.items()) if paper and isinstance(hints, Mapping) else None
     try:
-        yield apply_protocol(model, solver, paper if isinstance(paper, str) else None)
+        yield apply_protocol(model, solver, paper if isinstance(paper, str) else None) if paper else {}
     finally:
         if hints is not None and own is not None:
             hints.clear()
             hints.update(own)
-
-
-def _at_most(time_limit: Any, seconds: float) -> Any:
-    """The shorter of the two; a limit that is not a number stays, for the solver to refuse."""
-    is_longer = time_limit is None or (is_number(time_limit) and time_limit > seconds)
-    return seconds if is_longer else time_limit

@@ -1,68 +1,25 @@
 """`Network`: a net, and how a schedule may use it."""
 
-import math
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+import numpy as np
+from pydantic import ValidationError, model_validator
 
 from hydromodel.errors import InputError
-from hydromodel.networks import generators as own
-from hydromodel.networks.circuit import Circuit
-from hydromodel.networks.elements import Net, Number, Positive, Record, explain
+from hydromodel.networks.circuit import generators as own
+from hydromodel.networks.circuit.placement import Mode, Placement, Terminal
+from hydromodel.networks.circuit.settings import NetworkSettings
+from hydromodel.networks.circuit.topology import Circuit
+from hydromodel.networks.elements import explain
 from hydromodel.networks.grid import Grid
-from hydromodel.networks.placement import Mode, Placement, Terminal
-from hydromodel.networks.reading import read_net, renumbered
+from hydromodel.networks.reading.sources import read_net, renumbered
 
 
-def _ordered(limits: tuple[float, ...]) -> tuple[float, ...]:
-    if limits[0] > limits[1]:
-        raise ValueError(f"the minimum {limits[0]:g} is above the maximum {limits[1]:g}")
-    return limits
-
-
-def _as_scale(value: Any) -> float | tuple[float, ...]:
-    """A number, or one for each period."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    factors = []
-    for factor in value if isinstance(value, list | tuple) else [value]:
-        try:
-            factors.append(float(f"{float(factor):.15g}"))
-        except (OverflowError, TypeError, ValueError):
-            factors.append(math.nan)
-        if not 0 <= factors[-1] < math.inf:
-            raise ValueError(f"expected a factor of 0 or more, or one for each period, not {factor!r:.40}")
-    if not factors:
-        raise ValueError("the list is empty")
-    return factors[0] if len(factors) == 1 else tuple(factors)
-
-
-def _each(scale: float | tuple[float, ...]) -> tuple[float, ...]:
-    return scale if isinstance(scale, tuple) else (scale,)
-
-
-Scale = Annotated[float | tuple[float, ...], BeforeValidator(_as_scale)]
-Band = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
-ShuntSteps = Annotated[tuple[Number, Number, Positive], AfterValidator(_ordered)]
-
-
-def _tap_range(value: Any) -> Any:
-    """Without this, a faulty range is reported twice: as a range, and as not being "net"."""
-    if isinstance(value, str) and value == "net":
-        return value
-    try:
-        low, high, step = (float(number) for number in (() if isinstance(value, str) else value))
-    except (TypeError, ValueError):
-        raise ValueError('expected [minimum, maximum, step] or "net"') from None
-    if not all(0 < number < math.inf for number in (low, high, step)):
-        raise ValueError("the minimum, the maximum and the step must be positive")
-    return _ordered((low, high, step))
-
-
-class Network(Record):
+class Network(NetworkSettings):
     """A net and its operating limits. docs/networks.md describes every field.
 
     `net` is a pandapower net, the path of a pandapower .json or MATPOWER .m file, or the name of one of
@@ -70,28 +27,13 @@ class Network(Record):
     a MATPOWER file keeps its own numbers. A branch is called "from-to".
     """
 
-    net: Annotated[Net, BeforeValidator(read_net)]
-    load_scale: Scale = 1.0
-    bus_load_scale: dict[int, Scale] = Field(default_factory=dict)
-    voltage: Band | None = None
-    bus_voltage: dict[int, Band] = Field(default_factory=dict)
-    ratings_mva: dict[str, Positive] = Field(default_factory=dict)
-    net_ratings: bool = True
-    current_limits: bool = False
-    taps: dict[
-        str, Annotated[tuple[Number, Number, Number] | Literal["net"], BeforeValidator(_tap_range)]
-    ] = Field(default_factory=dict)
-    shunts_mvar: dict[int, ShuntSteps] = Field(default_factory=dict)
-    slack_bus: int | None = None
-    generators: Literal["declared", "thermal", "off"] = "declared"
-
     def __init__(self, /, net: Any = None, *, bus_offset: int = 0, **settings: Any) -> None:
         if not isinstance(bus_offset, int):
             raise InputError(f"network.bus_offset: expected a whole number, not {bus_offset!r}")
         if bus_offset:
             net = renumbered(read_net(net), bus_offset)
         try:
-            super().__init__(net=net, **settings)  # type: ignore[call-arg]
+            super().__init__(net=net, **settings)
         except ValidationError as error:
             raise InputError(*explain(error, "network", Network)) from None
 
@@ -121,15 +63,8 @@ class Network(Record):
 
     def thermal_units(self) -> list[dict[str, Any]]:
         """The net's generators and external grids with their costs, as the fields of thermal units."""
-        peak = max(max(_each(scale)) for scale in [self.load_scale, *self.bus_load_scale.values()])
-        return own.thermal_units(self.net, peak)
-
-    def scale(self, bus: int, periods: int) -> Sequence[float]:
-        """What the loads at a bus are multiplied by in each period."""
-        series = _each(self.bus_load_scale.get(bus, self.load_scale))
-        if len(series) not in (1, periods):
-            raise InputError(*self._wrong_lengths(periods))
-        return series * periods if len(series) == 1 else series
+        peak = max(np.max(scale) for scale in [self.load_scale, *self.bus_load_scale.values()])
+        return own.thermal_units(self.net, float(peak))
 
     def scaled_to(self, load: Sequence[float]) -> "Network":
         """This network with its loads scaled so that they add up to `load` MW in each period."""
@@ -163,9 +98,3 @@ class Network(Record):
         if problems := [*self._wrong_lengths(periods), *placement.problems]:
             raise InputError(*problems)
         return Grid(placement)
-
-    def _wrong_lengths(self, periods: int) -> Iterator[str]:
-        scales = {f"bus_load_scale.{bus}": series for bus, series in self.bus_load_scale.items()}
-        for name, series in {"load_scale": self.load_scale, **scales}.items():
-            if isinstance(series, tuple) and len(series) != periods:
-                yield f"network.{name}: has {len(series)} values for {periods} periods"

@@ -5,13 +5,19 @@ from importlib import import_module
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+import pyomo.environ as pyo
+
 from hydromodel.errors import HydromodelError, InputError
-from hydromodel.networks.placement import Placement
-from hydromodel.networks.replay import Replay, replay
-from hydromodel.networks.setpoints import SetPoints
+from hydromodel.feasibility import Model
+from hydromodel.networks.circuit.placement import Placement
+from hydromodel.networks.equations.block import build
+from hydromodel.networks.equations.loading import load
+from hydromodel.networks.equations.readout import read
+from hydromodel.networks.replay.agreement import Replay, replay
+from hydromodel.networks.replay.setpoints import SetPoints
 
 if TYPE_CHECKING:
-    from hydromodel.networks.powerflow import PowerFlow
+    from hydromodel.networks.replay.powerflow import PowerFlow
 
 Data = Mapping[str, Any]
 
@@ -26,23 +32,19 @@ class Grid:
         self.mode = placement.mode
         self.slack_units = tuple(placement.slack.values())
 
-    def build(self, block: Any, power: Mapping[str, Sequence[Any]]) -> None:
+    def build(self, block: Model, power: Mapping[str, Sequence[Any]]) -> None:
         """Add the equations to a Pyomo block, given each terminal's MW in each period."""
-        from hydromodel.networks.block import build
-
         build(block, self._placed, power)
 
     def read(
-        self, block: Any, hours: Sequence[float], duals: Mapping[Any, float]
+        self, block: Model, hours: Sequence[float], duals: Mapping[Any, float]
     ) -> tuple[dict[str, dict[str, list[float]]], dict[str, Any]]:
         """The units' voltages and reactive outputs, and the "network" part of a result."""
-        from hydromodel.networks.readout import read
-
         return read(block, self._placed, hours, duals)
 
     def load(
         self,
-        block: Any,
+        block: Model,
         power: Mapping[str, Sequence[Any]],
         units: Data,
         data: Data | None,
@@ -53,10 +55,6 @@ class Grid:
         Returns the MW that each slack unit must give. They replace the stated ones if `rebalance` is set or
         none are stated; otherwise a difference shows as a violated balance at that unit's bus.
         """
-        import pyomo.environ as pyo
-
-        from hydromodel.networks.loading import load
-
         complete = {}
         for name in self._placed.terminals:
             complete[name] = dict(units.get(name, {}))
@@ -71,7 +69,7 @@ class Grid:
         """
         per_period = _SECONDS_PER_BRANCH * len(self._placed.links)
         if self.mode == "ac":
-            import_module("hydromodel.networks.powerflow")
+            import_module("hydromodel.networks.replay.powerflow")
             per_period += _SECONDS_PER_POWER_FLOW
         return per_period * self._placed.periods
 
@@ -93,6 +91,6 @@ class Grid:
         return flow.net
 
     def _power_flow(self, units: Data, data: Data | None) -> "PowerFlow":
-        from hydromodel.networks.powerflow import PowerFlow
+        from hydromodel.networks.replay.powerflow import PowerFlow
 
         return PowerFlow(self._placed, SetPoints(self._placed, units, data))

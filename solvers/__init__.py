@@ -8,9 +8,8 @@ from hydromodel._lazy import lazy_exports
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "driver": ["solve_model"],
+        "driver": ["Solution", "solve_model"],
         "registry": ["register_solver", "solver_names"],
         "run": ["Outcome", "Progress", "Run", "Solver"],
-        "solution": ["Solution"],
     },
 )

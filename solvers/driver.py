@@ -1,60 +1,59 @@
 """One solve from end to end: translate, run a solver, load its point, and check it on the Pyomo model."""
 
-import secrets
 import signal
 import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
-from hydromodel.checking import check_model
-from hydromodel.errors import InputError
+from hydromodel.feasibility import Check, Model, check_model
 from hydromodel.solvers.registry import find_solver
-from hydromodel.solvers.run import Progress, Run, Solver, gap_is_closed, is_number
-from hydromodel.solvers.solution import Solution, Status
+from hydromodel.solvers.run import Progress, Run, Solver, Stop, gap_is_closed
 from hydromodel.translator import read_model
 
+# The final check costs about half of what reading the model did, and may have a tenth of the limit.
+_CHECK_PER_READING, _CHECK_SHARE = 0.5, 0.1
+# "optimal" and "infeasible" are said only with a proof; "unknown" means that no feasible point was found.
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
-def solve_model(
-    model: Any,
-    /,
-    solver: str | Solver = "hybrid",
-    *,
-    seed: int | None = None,
-    time_limit: float | None = None,
-    iterations: int | None = None,
-    evaluations: int | None = None,
-    target: float | None = None,
-    stall: int | None = None,
-    warm_start: bool = False,
-    callback: Callable[[Progress], object] | None = None,
-    display: Callable[[Progress], object] | None = None,
-    started: float | None = None,
-    **options: Any,
-) -> Solution:
-    """Solve a Pyomo model and leave the best point in its variables. `Run` explains the limits.
 
-    Without a seed one is drawn, and reported. `options` go to the solver.
+@dataclass(frozen=True)
+class Solution:
+    solver: str  # the one that ran
+    seed: int
+    status: Status
+    stop: Stop
+    check: Check
+    bound: float | None  # proven: lower when minimising, upper when maximising
+    iterations: int
+    evaluations: int
+    seconds: float
+    history: list[Progress]
+    options: dict[str, Any]
+    duals: Mapping[Any, float]  # by constraint: change of the objective per unit of its bound; may be empty
+    notes: list[str]  # single lines for the user
+
+
+def solve_model(model: Model, /, solver: str | Solver = "hybrid", **settings: Any) -> Solution:
+    """Solve a Pyomo model and leave the best point in its variables.
+
+    `settings` are the fields of `Run`, and the solver's options. Without a seed one is drawn, and reported.
     """
-    seed = secrets.randbelow(2**31) if seed is None else seed
-    started = time.perf_counter() if started is None else started
-    run = Run(
-        seed, time_limit, iterations, evaluations, target, stall, warm_start, callback, display, started
-    )
-    _check_settings(run)
+    return run_solver(model, solver, *Run.split(settings))
+
+
+def run_solver(model: Model, solver: str | Solver, run: Run, options: Mapping[str, Any]) -> Solution:
     found = find_solver(solver)
     notes = []
     if solver == "hybrid" and found.name != "hybrid":
         notes.append(f"hybrid needs the 'ipopt' extra (pip install casadi), so {found.name} ran instead")
 
-    reading = time.perf_counter()
-    program = read_model(model)
-    if run.time_limit is not None:  # the final check costs about half of what reading did
-        run.time_limit -= min((time.perf_counter() - reading) / 2, run.time_limit / 10)
+    with run.timing(lambda seconds: run.set_aside(_CHECK_PER_READING * seconds, _CHECK_SHARE)):
+        program = read_model(model)
     with _stopping_on_interrupt(run):
         outcome = found(program, run, options)
         program.load(outcome.values)
@@ -77,7 +76,7 @@ def solve_model(
         duals.update(zip((row.constraint for row in program.rows), values, strict=True))
     return Solution(
         solver=found.name,
-        seed=int(seed),
+        seed=run.seed,
         status=status,
         stop=outcome.stop,
         check=check,
@@ -92,27 +91,7 @@ def solve_model(
     )
 
 
-def _check_settings(run: Run) -> None:
-    problems = []
-    for name, least in {"seed": 0, "iterations": 0, "evaluations": 1, "stall": 1}.items():
-        value = getattr(run, name)
-        if value is None:
-            continue
-        if is_number(value) and value == int(value) and least <= value < 2**63:
-            setattr(run, name, int(value))
-        else:
-            problems.append(f"{name}: must be a whole number from {least} to 2^63 - 1, got {value!r}")
-    if run.time_limit is not None and not (is_number(run.time_limit) and run.time_limit > 0):
-        problems.append(f"time_limit: must be a positive number of seconds, got {run.time_limit!r}")
-    if run.target is not None and not is_number(run.target):
-        problems.append(f"target: must be a number, got {run.target!r}")
-    if run.callback is not None and not callable(run.callback):
-        problems.append(f"callback: must be a function, got {run.callback!r}")
-    if problems:
-        raise InputError(*problems)
-
-
-def _settle_unused(model: Any, used: set[int]) -> None:
+def _settle_unused(model: Model, used: set[int]) -> None:
     """A variable that nothing uses must not fail the check through its initial value."""
     for variable in model.component_data_objects(pyo.Var, active=True):
         if id(variable) not in used and not variable.fixed and variable.value is not None:

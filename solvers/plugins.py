@@ -11,8 +11,9 @@ from hydromodel._version import __version__
 from hydromodel.errors import InputError, did_you_mean, missing_extra
 
 if TYPE_CHECKING:
+    from hydromodel.feasibility import Model
+    from hydromodel.solvers.driver import Solution
     from hydromodel.solvers.run import Progress
-    from hydromodel.solvers.solution import Solution
 
 _KEYWORDS = ("tee", "timelimit", "options", "load_solutions", "warmstart")
 # Pyomo's other solvers take these to name or keep the files that they write. None are written here.
@@ -55,7 +56,7 @@ class _Plugin:
 
     def solve(
         self,
-        model: Any,
+        model: "Model",
         *,
         tee: bool = False,
         timelimit: float | None = None,
@@ -140,7 +141,7 @@ def _log(progress: "Progress") -> None:
     )
 
 
-def _results(solution: "Solution", model: Any) -> Any:
+def _results(solution: "Solution", model: "Model") -> Any:
     from pyomo.core import Constraint, Objective, Var
 
     results, check = SolverResults(), solution.check
@@ -176,7 +177,7 @@ def _results(solution: "Solution", model: Any) -> Any:
     return results
 
 
-def _load_duals(solution: "Solution", model: Any) -> None:
+def _load_duals(solution: "Solution", model: "Model") -> None:
     from pyomo.core import Suffix
 
     suffix = model.component("dual")

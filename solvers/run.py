@@ -2,19 +2,23 @@
 
 import math
 import numbers
+import secrets
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeGuard
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple, Protocol, Self, TypeGuard
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from hydromodel.translator.program import Program
+from hydromodel.errors import InputError
+from hydromodel.translator.graph.program import Program
 
 Stop = Literal[
     "converged", "iterations", "evaluations", "time", "target", "stall", "callback", "interrupted", "failed"
 ]
+
+_DISPLAY_SECONDS = 0.2  # as often as an eye can follow
 
 
 class Progress(NamedTuple):
@@ -29,7 +33,7 @@ class Progress(NamedTuple):
 
 @dataclass
 class Run:
-    """The seed, limits and observers of one solve. A solver stops at the first limit that it meets."""
+    """The seed, limits, clock and observers of one solve. A solver stops at the first limit that it meets."""
 
     seed: int
     time_limit: float | None = None
@@ -43,6 +47,22 @@ class Run:
     started: float = field(default_factory=time.perf_counter)
     interrupted: bool = False  # set by Ctrl-C; solvers poll it and return their best point
 
+    _displayed: float = field(default=-math.inf, init=False, repr=False)
+
+    @classmethod
+    def split(cls, settings: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
+        """A checked run from the keywords that are its own, and the rest. Without a seed, one is drawn."""
+        names = {each.name for each in fields(cls) if each.init} - {"interrupted"}
+        own = {key: value for key, value in settings.items() if key in names and value is not None}
+        run = cls(**{"seed": secrets.randbelow(2**31), **own})
+        run._check()
+        return run, {key: value for key, value in settings.items() if key not in names}
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether a count ends the run, so that it can repeat exactly."""
+        return self.iterations is not None or self.evaluations is not None
+
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self.started
@@ -50,6 +70,66 @@ class Run:
     @property
     def seconds_left(self) -> float:
         return math.inf if self.time_limit is None else self.time_limit - self.seconds
+
+    @property
+    def halt(self) -> Stop | None:
+        """Why the run must end now, whatever the solver has found."""
+        return "interrupted" if self.interrupted else "time" if self.seconds_left <= 0 else None
+
+    def share_used(self, since: float = 0.0, default_limit: float = math.inf) -> float:
+        """Of the time between an earlier reading of `seconds` and the limit."""
+        return (self.seconds - since) / max((self.time_limit or default_limit) - since, 1e-9)
+
+    def share_of_rest(self, seconds: float) -> float:
+        return seconds / max(self.seconds_left, 1e-9)
+
+    def set_aside(self, seconds: float, most_share: float) -> None:
+        """Keep time for work that follows the search."""
+        if self.time_limit is not None:
+            self.time_limit -= min(seconds, most_share * self.time_limit)
+
+    def end_within(self, seconds: float) -> None:
+        self.time_limit = min(self.time_limit or math.inf, self.seconds + seconds)
+
+    def grant(self, seconds: float) -> None:
+        """Leave the search these seconds from now, or its whole limit if that is shorter."""
+        if self.time_limit is not None:
+            self.time_limit = max(self.time_limit, self.seconds + min(self.time_limit, seconds))
+
+    def part(self, share: float, **settings: Any) -> "Run":
+        """A run within this one, which has a share of the time that is left."""
+        return Run(self.seed, None if self.time_limit is None else share * self.seconds_left, **settings)
+
+    @contextmanager
+    def timing(self, report: Callable[[float], object]) -> Iterator[None]:
+        """Tell `report` the seconds that the block took."""
+        began = self.seconds
+        yield
+        report(self.seconds - began)
+
+    def show(self, progress: Progress, is_last: bool = False) -> None:
+        if self.display is not None and (is_last or progress.seconds >= self._displayed + _DISPLAY_SECONDS):
+            self._displayed = progress.seconds
+            self.display(progress)
+
+    def _check(self) -> None:
+        problems = []
+        for name, least in {"seed": 0, "iterations": 0, "evaluations": 1, "stall": 1}.items():
+            value = getattr(self, name)
+            if value is None:
+                continue
+            if is_number(value) and value == int(value) and least <= value < 2**63:
+                setattr(self, name, int(value))
+            else:
+                problems.append(f"{name}: must be a whole number from {least} to 2^63 - 1, got {value!r}")
+        if self.time_limit is not None and not (is_number(self.time_limit) and self.time_limit > 0):
+            problems.append(f"time_limit: must be a positive number of seconds, got {self.time_limit!r}")
+        if self.target is not None and not is_number(self.target):
+            problems.append(f"target: must be a number, got {self.target!r}")
+        if self.callback is not None and not callable(self.callback):
+            problems.append(f"callback: must be a function, got {self.callback!r}")
+        if problems:
+            raise InputError(*problems)
 
 
 @dataclass
@@ -74,7 +154,7 @@ class Solver(Protocol):
     @property
     def name(self) -> str: ...
 
-    def __call__(self, program: "Program", run: Run, options: Mapping[str, Any]) -> Outcome:
+    def __call__(self, program: Program, run: Run, options: Mapping[str, Any]) -> Outcome:
         """Solve; raise InputError for an option that is unknown or out of range."""
 
 

@@ -2,11 +2,11 @@ import pyomo.environ as pyo
 import pytest
 
 from hydromodel.api import load, solve
-from hydromodel.components import HydroPlant, Profile, ThermalUnit
+from hydromodel.declaration.components import HydroPlant, Profile, ThermalUnit
 from hydromodel.errors import InputError
 from hydromodel.networks import Network
+from hydromodel.results.verification import verify
 from hydromodel.system import System
-from hydromodel.verification import verify
 
 
 @pytest.mark.parametrize(("solver", "limit"), [("ipopt", {}), ("csa", {"iterations": 300})])

@@ -5,7 +5,7 @@ import networkx as nx
 import pandas as pd
 import pytest
 
-from hydromodel.components import HydroPlant, ThermalUnit
+from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.errors import InputError
 from hydromodel.system import System
 

@@ -7,8 +7,8 @@ import argparse
 import statistics
 
 from hydromodel import cases
-from hydromodel.protocols import apply_protocol
 from hydromodel.solvers import solve_model
+from hydromodel.solvers.cuckoo.protocols import apply_protocol
 
 # paper, variant, case; published min, mean, max and success rate
 PAIRINGS = [

@@ -18,7 +18,7 @@ import pyscipopt
 from _commands import over_seeds, solve, table
 
 from hydromodel import cases
-from hydromodel.checking import check_model
+from hydromodel.feasibility import check_model
 from hydromodel.solvers.nlp.symbolic import to_casadi
 from hydromodel.translator import read_model
 

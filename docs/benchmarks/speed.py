@@ -15,9 +15,9 @@ from niapy.problems import Problem
 from niapy.task import Task
 
 from hydromodel import cases, translate
-from hydromodel.protocols import apply_protocol
 from hydromodel.solvers import solve_model
-from hydromodel.translator.kernel import evaluate_nests, new_workspace
+from hydromodel.solvers.cuckoo.protocols import apply_protocol
+from hydromodel.translator.tape.kernel import evaluate_nests, new_workspace
 
 NESTS, HOURS, PENALTY = 128, 24, 1e6
 SYSTEM = cases.get("cascade-3t").build()

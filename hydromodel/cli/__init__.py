@@ -12,12 +12,8 @@ from typing import Any
 import click
 
 from hydromodel._version import __version__
+from hydromodel.cli._exit import BAD_INPUT, INTERRUPTED
 from hydromodel.errors import HydromodelError, InputWarning
-
-# Exit statuses, beside 0 for done and feasible.
-NOT_FEASIBLE = 1
-BAD_INPUT = 2
-INTERRUPTED = 130
 
 _COMMANDS = ("cases", "solve", "verify", "check", "export", "compare", "audit")
 

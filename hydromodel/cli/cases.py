@@ -1,25 +1,21 @@
 """`hydromodel cases`."""
 
 import textwrap
-from typing import TYPE_CHECKING
 
 import click
 
-if TYPE_CHECKING:
-    from hydromodel.cases import Case
+from hydromodel.cases import CASES, Case, get
 
 
 @click.command()
 @click.argument("name", required=False)
 def cases(name: str | None) -> None:
     """List the built-in cases, or describe one with its published results."""
-    from hydromodel.cases import CASES, get
-
     chosen = CASES.values() if name is None else [get(name)]
     click.echo("\n\n".join(_describe(case, published=name is not None) for case in chosen))
 
 
-def _describe(case: "Case", published: bool) -> str:
+def _describe(case: Case, published: bool) -> str:
     rows = [("source", case.source), ("confidence", case.confidence)]
     if case.reference_cost is not None:
         bounded = case.lower_bound is not None and case.reference_kind == "found"

@@ -1,10 +1,11 @@
 """`hydromodel check`."""
 
+import sys
 from typing import Any
 
 import click
 
-from hydromodel.cli import INTERRUPTED, NOT_FEASIBLE
+from hydromodel.cli._exit import INTERRUPTED, NOT_FEASIBLE
 from hydromodel.errors import InputError, shortened
 
 _MOST_LINES = 30
@@ -18,39 +19,42 @@ _MOST_LINES = 30
 @click.pass_context
 def check(context: click.Context, source: str, network: Any, time_limit: float, no_search: bool) -> None:
     """Report every problem of a file, then whether a schedule exists, or what prevents one."""
-    from hydromodel import diagnosis
-    from hydromodel.sources import load
+    from hydromodel import api
+    from hydromodel.cli._overview import overview
+    from hydromodel.feasibility import maximises
+    from hydromodel.results import conflicts
     from hydromodel.system import System
 
     def explain(heading: str, lines: list[str]) -> None:
         click.echo("\n  ".join([heading, *shortened(lines, _MOST_LINES)]))
 
-    problem = load(source)
+    problem = api.load(source)
     if network is not None and not isinstance(problem, System):
         raise InputError(f"--network: {source} defines a Pyomo model, which is already built")
     reasons = problem.impossibilities(network) if isinstance(problem, System) else []
     # Building the model tests the user's own curves, and the network under its model.
     model = problem.to_pyomo(network) if isinstance(problem, System) and not reasons else problem
-    explain(f"{source}: the data are valid", diagnosis.overview(problem))
+    explain(f"{source}: the data are valid", overview(problem))
     if reasons:
         explain("No schedule can exist:", reasons)
         context.exit(NOT_FEASIBLE)
     if no_search:
         return
-    result = diagnosis.first_schedule(model, time_limit)
+    any_cost = sys.float_info.max * (-1 if maximises(model) else 1)
+    result = api.solve(model, seed=0, time_limit=time_limit, target=any_cost)
     if result.feasible:
         click.echo("A feasible schedule exists; `hydromodel solve` looks for the cheapest.")
         return
     if result.stop == "interrupted":
         context.exit(INTERRUPTED)
-    conflict = diagnosis.conflict(model, time_limit)
+    conflict = conflicts.conflict(model, time_limit)
     if result.status == "infeasible":
         verdict = "No schedule can exist."
     elif result.stop == "time" and not conflict:
         verdict = f"Undecided: no schedule was found in {time_limit:g} s; --time-limit allows more."
     else:
         verdict = "No schedule was found, though that is no proof that none exists."
-    explain(f"{verdict} The closest attempt misses:", diagnosis.misses(model, result.violations))
+    explain(f"{verdict} The closest attempt misses:", conflicts.misses(model, result.violations))
     if conflict:
         explain("These pull against each other, within the variables' limits:", conflict)
     context.exit(NOT_FEASIBLE)

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from hydromodel.cli import INTERRUPTED, NOT_FEASIBLE
+from hydromodel.cli._exit import INTERRUPTED, NOT_FEASIBLE
 from hydromodel.cli.solve import parse_option
 from hydromodel.errors import InputError
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from hydromodel._atomic import replacing
+from hydromodel._disk.atomic import replacing
 from hydromodel.cli._destinations import check_destination
 
 
@@ -16,7 +16,7 @@ from hydromodel.cli._destinations import check_destination
 def export(source: str, destination: str, series: str | None) -> None:
     """Write a case as a file to edit, or convert a system file."""
     from hydromodel import files
-    from hydromodel.sources import load
+    from hydromodel.files.sources import load
 
     targets = [Path(destination)]
     check_destination(destination, (".toml", ".xlsx"), [source])

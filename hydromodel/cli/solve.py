@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from hydromodel.cli import NOT_FEASIBLE
 from hydromodel.cli._destinations import check_destination
+from hydromodel.cli._exit import NOT_FEASIBLE
 from hydromodel.cli._progress import progress_bar
 from hydromodel.errors import InputError, shortened
 

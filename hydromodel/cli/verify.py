@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from hydromodel.cli import NOT_FEASIBLE
+from hydromodel.cli._exit import NOT_FEASIBLE
 
 
 @click.command()
@@ -15,7 +15,7 @@ from hydromodel.cli import NOT_FEASIBLE
 @click.pass_context
 def verify(context: click.Context, source: str, schedule: str, network: Any, exact: bool) -> None:
     """Recompute a result, or a schedule typed from a paper, from its decisions."""
-    from hydromodel import verification
+    from hydromodel.results import verification
 
     outcome = verification.verify(source, schedule, network=network, exact=exact)
     click.echo(outcome.summary())

@@ -2,10 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
-from hydromodel.components.values import shown
+from hydromodel.declaration.components.values import shown
 from hydromodel.errors import InputError
+from hydromodel.feasibility import Model
+from hydromodel.files.formats.script import run_script
+from hydromodel.files.formats.toml_reader import read_toml
+from hydromodel.files.formats.toml_writer import write_toml
+from hydromodel.files.formats.workbook_reader import read_workbook
+from hydromodel.files.formats.workbook_writer import write_workbook
 from hydromodel.system import System
 
 __all__ = ["read", "save"]
@@ -19,21 +24,15 @@ _ADVICE = {
 }
 
 
-def read(path: str | os.PathLike[str]) -> Any:
+def read(path: str | os.PathLike[str]) -> System | Model:
     """The System of a data file, or the System or Pyomo model that a Python file defines."""
     file = Path(path)
     match ending := file.suffix.lower():
         case ".toml":
-            from hydromodel.files.toml_reader import read_toml
-
             return read_toml(file)
         case ".xlsx" | ".xlsm":
-            from hydromodel.files.workbook_reader import read_workbook
-
             return read_workbook(file)
         case ".py":
-            from hydromodel.files.script import run_script
-
             return run_script(file)
     advice = f"; {_ADVICE[ending]}" if ending in _ADVICE else ""
     raise InputError(f"{path}: a system is read from a .toml, .xlsx or .py file{advice}")
@@ -41,9 +40,6 @@ def read(path: str | os.PathLike[str]) -> Any:
 
 def save(system: System, path: str | os.PathLike[str], *, series: str | None = None) -> None:
     """Write a system as .toml or .xlsx. `series` names a CSV file, beside the TOML file, for its series."""
-    from hydromodel.files.toml_writer import write_toml
-    from hydromodel.files.workbook_writer import write_workbook
-
     if not isinstance(system, System):
         raise InputError(f"{path}: only a System can be saved, not {shown(system)}")
     if functions := [

@@ -4,11 +4,12 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel import connections
+from hydromodel.declaration import connections
+from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Hint, Origin, constraints, hint, variables
 
 
-def add_renewables(model: Any, origin: Origin) -> None:
+def add_renewables(model: Model, origin: Origin) -> None:
     units = {unit.name: unit for unit in origin.system.renewables}
     curtailable = [name for name, unit in units.items() if unit.curtailable]
     variables(model, "curtailment", curtailable, lambda name, t: (0.0, units[name].available(t)), "MW")
@@ -21,18 +22,18 @@ def add_renewables(model: Any, origin: Origin) -> None:
     model.renewable_power = pyo.Expression(list(units), model.periods, initialize=used, doc="MW")
 
 
-def add_load_shedding(model: Any, origin: Origin) -> None:
+def add_load_shedding(model: Model, origin: Origin) -> None:
     loads = connections.sheddable(origin.system, origin.network)
     variables(model, "shed_load", loads, lambda name, t: (0.0, loads[name][1][t - 1]), "MW")
     _last_resort(model, model.shed_load)
 
 
-def _last_resort(model: Any, variable: Any) -> None:
+def _last_resort(model: Model, variable: Any) -> None:
     variable.set_values(dict.fromkeys(variable, 0.0))
     hint(model, variable.values(), Hint.SEARCHED)
 
 
-def injections(model: Any) -> dict[str, list[Any]]:
+def injections(model: Model) -> dict[str, list[Any]]:
     """The MW that each unit, pump and shed load adds to the supply, for each period."""
     power: dict[str, list[Any]] = {}
     for component in (model.thermal_power, model.hydro_power, model.shed_load):
@@ -45,7 +46,7 @@ def injections(model: Any) -> dict[str, list[Any]]:
     return power
 
 
-def add_power_balance(model: Any, origin: Origin) -> None:
+def add_power_balance(model: Model, origin: Origin) -> None:
     """The load stands alone on the right, so that a row's dual is the cost of one more MW of it."""
     system, power = origin.system, injections(model)
     if system.losses is not None:
@@ -73,6 +74,6 @@ def _losses(origin: Origin, power: dict[str, list[Any]], t: int) -> Any:
     return quadratic + sum(b * p[i] for i, b in enumerate(losses.b0) if b) + losses.b00
 
 
-def add_network(model: Any, origin: Origin) -> None:
+def add_network(model: Model, origin: Origin) -> None:
     model.network = pyo.Block()
     origin.grid.build(model.network, injections(model))

@@ -1,14 +1,13 @@
 """The objective, and the parts that it is the sum of."""
 
-from typing import Any
-
 import pyomo.environ as pyo
 
-from hydromodel.components.values import at
+from hydromodel.declaration.components.values import at
+from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Origin
 
 
-def add_objective(model: Any, origin: Origin) -> None:
+def add_objective(model: Model, origin: Origin) -> None:
     system, hours = origin.system, origin.horizon.hours
     parts = {"fuel": sum(hours[t - 1] * rate for (_, t), rate in model.fuel_cost.items())}
     if system.emission_price:

@@ -5,12 +5,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.components import HydroPlant, curves
-from hydromodel.components.values import at
+from hydromodel.declaration.components import HydroPlant, curves
+from hydromodel.declaration.components.values import at
+from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Hint, Origin, constraints, hint, own_curve, variables
 
 
-def add_variables(model: Any, origin: Origin) -> None:
+def add_variables(model: Model, origin: Origin) -> None:
     plants = {plant.name: plant for plant in origin.plants}
     reservoirs = [name for name, plant in plants.items() if plant.volume is not None]
     spilling = [name for name, plant in plants.items() if plant.spill]
@@ -37,7 +38,7 @@ def _limits(plant: HydroPlant, field: str, period: int) -> tuple[float, float]:
     return low, high
 
 
-def add_turbines(model: Any, origin: Origin) -> None:
+def add_turbines(model: Model, origin: Origin) -> None:
     hydro_curve, water_use = {}, {}
     for plant in origin.plants:
         for t in model.periods:

@@ -1,17 +1,14 @@
 """The list of equations. Variables are indexed [unit name, period], with periods counted from 1."""
 
-from typing import TYPE_CHECKING, Any
-
 import pyomo.environ as pyo
 
+from hydromodel.declaration.system_data import NetworkModel, SystemData
+from hydromodel.feasibility import Model
 from hydromodel.formulation import balance, costs, hydro, operating_limits, thermal, water
 from hydromodel.formulation.parts import Origin
 
-if TYPE_CHECKING:
-    from hydromodel.system import NetworkModel, System
 
-
-def build_model(system: "System", network: "NetworkModel") -> pyo.ConcreteModel:
+def build_model(system: SystemData, network: NetworkModel) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel(name=system.name)
     model.origin = origin = Origin.of(system, network)
     model.periods = pyo.RangeSet(len(origin.horizon))
@@ -43,7 +40,7 @@ def build_model(system: "System", network: "NetworkModel") -> pyo.ConcreteModel:
     return model
 
 
-def origin_of(model: Any) -> Origin | None:
+def origin_of(model: Model) -> Origin | None:
     """What a model was built from, or None if it was written by hand."""
     origin = getattr(model, "origin", None)
     return origin if isinstance(origin, Origin) else None

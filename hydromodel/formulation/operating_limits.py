@@ -5,12 +5,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.components import HydroPlant, ThermalUnit
-from hydromodel.components.values import at, each
+from hydromodel.declaration.components import HydroPlant, ThermalUnit
+from hydromodel.declaration.components.values import at, each
+from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Origin, constraints, variables
 
 
-def add_prohibited_zones(model: Any, origin: Origin) -> None:
+def add_prohibited_zones(model: Model, origin: Origin) -> None:
     power = {unit.name: unit.prohibited_power for unit in origin.system.thermal}
     discharge = {plant.name: plant.prohibited_discharge for plant in origin.plants}
     constraints(model, "prohibited_power", _zone_rows(model.thermal_power, power), "MW")
@@ -26,7 +27,7 @@ def _zone_rows(variable: Any, zones: dict[str, tuple[tuple[float, float], ...]])
     }
 
 
-def add_ramps(model: Any, origin: Origin) -> None:
+def add_ramps(model: Model, origin: Origin) -> None:
     thermal: dict[Any, Any] = {}
     hydro: dict[Any, Any] = {}
     for unit in origin.system.thermal:
@@ -68,7 +69,7 @@ def reserve_providers(origin: Origin) -> list[ThermalUnit | HydroPlant]:
     return [unit for unit in units if unit.reserve_max != 0]
 
 
-def add_spinning_reserve(model: Any, origin: Origin) -> None:
+def add_spinning_reserve(model: Model, origin: Origin) -> None:
     units = {unit.name: unit for unit in reserve_providers(origin)}
     caps = {name: unit.reserve_max for name, unit in units.items() if unit.reserve_max is not None}
     variables(model, "reserve", caps, lambda name, _: (0.0, caps[name]), "MW")
@@ -82,12 +83,12 @@ def add_spinning_reserve(model: Any, origin: Origin) -> None:
     constraints(model, "spinning_reserve", rows, "MW")
 
 
-def _headroom(model: Any, unit: ThermalUnit | HydroPlant, t: int) -> Any:
+def _headroom(model: Model, unit: ThermalUnit | HydroPlant, t: int) -> Any:
     power = model.thermal_power if isinstance(unit, ThermalUnit) else model.hydro_power
     return unit.power_range(t)[1] - power[unit.name, t]
 
 
-def offered_reserve(model: Any, unit: ThermalUnit | HydroPlant, t: int) -> float:
+def offered_reserve(model: Model, unit: ThermalUnit | HydroPlant, t: int) -> float:
     """The most that a unit can offer at the output which the model holds."""
     cap = math.inf if unit.reserve_max is None else unit.reserve_max
     return max(0.0, min(cap, pyo.value(_headroom(model, unit, t))))

@@ -4,20 +4,19 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import networkx as nx
 import pyomo.environ as pyo
 
-from hydromodel import connections
-from hydromodel.components import HydroPlant
-from hydromodel.components.unit import Unit
-from hydromodel.components.values import shown
+from hydromodel.declaration import connections
+from hydromodel.declaration.components import HydroPlant
+from hydromodel.declaration.components.unit import Unit
+from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.horizon import Horizon
+from hydromodel.declaration.system_data import NetworkModel, SystemData
 from hydromodel.errors import InputError
-from hydromodel.horizon import Horizon
-
-if TYPE_CHECKING:
-    from hydromodel.system import NetworkModel, System
+from hydromodel.feasibility import Model
 
 
 class Hint(IntEnum):
@@ -33,14 +32,14 @@ class Hint(IntEnum):
 class Origin:
     """What a model was built from. It stays on the model, so that an edited model still gives tables."""
 
-    system: "System"
-    network: "NetworkModel"
+    system: SystemData
+    network: NetworkModel
     horizon: Horizon
     plants: tuple[HydroPlant, ...]  # upstream first, the order in which the water is settled
     grid: Any
 
     @classmethod
-    def of(cls, system: "System", network: "NetworkModel") -> Self:
+    def of(cls, system: SystemData, network: NetworkModel) -> Self:
         by_name = {plant.name: plant for plant in system.hydro}
         position = {name: index for index, name in enumerate(by_name)}
         order = nx.lexicographical_topological_sort(system.cascade, key=position.get)
@@ -52,7 +51,7 @@ class Origin:
 
 
 def variables(
-    model: Any, name: str, units: Iterable[str], limits: Callable[[str, int], tuple[float, float]], doc: str
+    model: Model, name: str, units: Iterable[str], limits: Callable[[str, int], tuple[float, float]], doc: str
 ) -> Any:
     """Add a Var for these units in every period, starting in the middle of its limits."""
     variable = pyo.Var(list(units), model.periods, doc=doc)
@@ -64,13 +63,13 @@ def variables(
     return variable
 
 
-def constraints(model: Any, name: str, rows: Mapping[Any, Any], doc: str) -> None:
+def constraints(model: Model, name: str, rows: Mapping[Any, Any], doc: str) -> None:
     """Add a Constraint with these rows, if there are any."""
     if rows:
         model.add_component(name, pyo.Constraint(list(rows), rule=rows, doc=doc))
 
 
-def hint(model: Any, members: Iterable[Any], value: Hint) -> None:
+def hint(model: Model, members: Iterable[Any], value: Hint) -> None:
     for member in members:
         model.dependent[member] = int(value)
 

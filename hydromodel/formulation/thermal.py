@@ -4,17 +4,18 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.components import ThermalUnit, curves
+from hydromodel.declaration.components import ThermalUnit, curves
+from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Origin, own_curve, variables
 
 
-def add_output(model: Any, origin: Origin) -> None:
+def add_output(model: Model, origin: Origin) -> None:
     units = {unit.name: unit for unit in origin.system.thermal}
     model.thermal_units = pyo.Set(initialize=list(units))
     variables(model, "thermal_power", units, lambda name, t: units[name].power_range(t), "MW")
 
 
-def add_fuel_cost(model: Any, origin: Origin) -> None:
+def add_fuel_cost(model: Model, origin: Origin) -> None:
     rates: dict[tuple[str, int], Any] = {}
     for unit in origin.system.thermal:
         running = [t for t in model.periods if not unit.is_out(t)]
@@ -31,7 +32,7 @@ def _fuel(unit: ThermalUnit, power: Any, minimum: float) -> Any:
     return smooth + abs(d * pyo.sin(e * (minimum - power))) if d and e else smooth
 
 
-def add_emissions(model: Any, origin: Origin) -> None:
+def add_emissions(model: Model, origin: Origin) -> None:
     system, hours = origin.system, origin.horizon.hours
     rates = {
         (unit.name, t): 0.0 if unit.is_out(t) else _emission(unit, model.thermal_power[unit.name, t])

@@ -4,16 +4,17 @@ from collections import defaultdict
 from functools import cache
 from typing import Any
 
-from hydromodel import cascade
-from hydromodel.components import HydroPlant
-from hydromodel.components.values import at, each
+from hydromodel.declaration import cascade
+from hydromodel.declaration.components import HydroPlant
+from hydromodel.declaration.components.values import at, each
+from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Hint, Origin, constraints, hint
 
 # Violations count relative to the size of a reservoir that is larger than this.
 LARGE_RESERVOIR = 1000.0
 
 
-def add_water_balance(model: Any, origin: Origin) -> None:
+def add_water_balance(model: Model, origin: Origin) -> None:
     """Known water stands on the right, so that a row's dual is the cost of one more unit of it."""
     hours, per_hour = origin.horizon.hours, origin.system.volume_per_flow_hour
     moved, in_transit = _transfers(model, origin)
@@ -38,11 +39,11 @@ def add_water_balance(model: Any, origin: Origin) -> None:
     _scale(model, origin, "volume", "water_balance")
 
 
-def _release(model: Any, plant: HydroPlant, t: int) -> Any:
+def _release(model: Model, plant: HydroPlant, t: int) -> Any:
     return model.discharge[plant.name, t] + (model.spill[plant.name, t] if plant.spill else 0.0)
 
 
-def _transfers(model: Any, origin: Origin) -> tuple[dict[Any, list[Any]], dict[Any, float]]:
+def _transfers(model: Model, origin: Origin) -> tuple[dict[Any, list[Any]], dict[Any, float]]:
     """The volumes that each plant gains from others in each period: scheduled, and released earlier."""
     hours, per_hour = origin.horizon.hours, origin.system.volume_per_flow_hour
     shares = cache(lambda delay_h: cascade.arrival_shares(hours, delay_h))
@@ -62,7 +63,7 @@ def _transfers(model: Any, origin: Origin) -> tuple[dict[Any, list[Any]], dict[A
     return moved, in_transit
 
 
-def add_end_conditions(model: Any, origin: Origin) -> None:
+def add_end_conditions(model: Model, origin: Origin) -> None:
     hours, per_hour = origin.horizon.hours, origin.system.volume_per_flow_hour
     targets, minimums, budgets = {}, {}, {}
     for plant in origin.plants:
@@ -80,7 +81,7 @@ def add_end_conditions(model: Any, origin: Origin) -> None:
     _scale(model, origin, "final_volume", "final_volume_min", "water_budget")
 
 
-def add_minimum_release(model: Any, origin: Origin) -> None:
+def add_minimum_release(model: Model, origin: Origin) -> None:
     rows = {
         (plant.name, t): _release(model, plant, t) >= least
         for plant in origin.plants
@@ -95,7 +96,7 @@ def violation_scale(plant: HydroPlant) -> float:
     return size if size > LARGE_RESERVOIR else 1.0
 
 
-def _scale(model: Any, origin: Origin, *components: str) -> None:
+def _scale(model: Model, origin: Origin, *components: str) -> None:
     scales = {plant.name: violation_scale(plant) for plant in origin.plants}
     for component in components:
         for index, member in getattr(model, component, {}).items():

@@ -13,7 +13,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
-from hydromodel._atomic import replacing
+from hydromodel._disk.atomic import replacing
 from hydromodel.errors import InputError
 
 _Arguments = ParamSpec("_Arguments")
@@ -50,6 +50,10 @@ _STYLE = {
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": "hydromodel",
 }
+
+
+class NothingToPlotError(InputError):
+    """The result does not hold what a figure shows. A page leaves that figure out."""
 
 
 class Chart(Figure):

@@ -9,9 +9,8 @@ from typing import Literal, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hydromodel._version import __version__
-from hydromodel.reports.chart import Chart, inline_svg
-from hydromodel.reports.plots import NothingToPlotError
-from hydromodel.reports.tables import Table
+from hydromodel.reports.chart import Chart, NothingToPlotError, inline_svg
+from hydromodel.results.tables import Table
 
 
 class Tile(NamedTuple):

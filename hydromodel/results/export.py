@@ -3,35 +3,23 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from hydromodel import spreadsheets
-from hydromodel._atomic import write_text
+from hydromodel._disk import spreadsheets
+from hydromodel._disk.atomic import write_text
 from hydromodel.errors import InputError
 from hydromodel.results import storage
+from hydromodel.results.contents import Contents
 from hydromodel.solvers.run import Progress
 
-if TYPE_CHECKING:
-    from hydromodel.results.result import Result
-
 ENDINGS = (".json", ".csv", ".xlsx")
-UNIT_SERIES = (
-    "power_mw",
-    "discharge",
-    "spill",
-    "volume",
-    "pump_mw",
-    "curtailed_mw",
-    "reserve_mw",
-    "emission",
-    "water_value",
-    "vm_pu",
-    "q_mvar",
-)
+_WATER = ("discharge", "spill", "volume")
+_OTHER_MW = ("pump_mw", "curtailed_mw", "reserve_mw")
+UNIT_SERIES = ("power_mw", *_WATER, *_OTHER_MW, "emission", "water_value", "vm_pu", "q_mvar")
 _SUMMARY = ("case", "status", "feasible", "cost", "lower_bound", "gap", "max_violation", "solver", "seed")
 
 
-def save(result: "Result", path: str | os.PathLike[str]) -> None:
+def save(result: Contents, path: str | os.PathLike[str]) -> None:
     match Path(path).suffix.lower():
         case ".json":
             write_text(path, storage.to_json(result))
@@ -48,7 +36,7 @@ def network_series(network: Mapping[str, Any]) -> dict[str, dict[str, list[float
     return {key: table for key, table in network.items() if isinstance(table, dict) and key != "replay"}
 
 
-def _tables(result: "Result") -> dict[str, dict[str, list[float]]]:
+def _tables(result: Contents) -> dict[str, dict[str, list[float]]]:
     tables = {
         key: {name: unit[key] for name, unit in result.units.items() if key in unit} for key in UNIT_SERIES
     }
@@ -57,7 +45,7 @@ def _tables(result: "Result") -> dict[str, dict[str, list[float]]]:
     return {key: table for key, table in tables.items() if table}
 
 
-def columns(result: "Result") -> dict[str, list[float]]:
+def columns(result: Contents) -> dict[str, list[float]]:
     """Every series, under a heading such as "discharge[H1]"."""
     series = {
         f"{key}[{name}]": values for key, table in _tables(result).items() for name, values in table.items()
@@ -65,18 +53,18 @@ def columns(result: "Result") -> dict[str, list[float]]:
     return {"hours": result.hours, **result.totals, **series}
 
 
-def _rows(result: "Result", table: Mapping[str, list[Any]]) -> list[list[Any]]:
+def _rows(result: Contents, table: Mapping[str, list[Any]]) -> list[list[Any]]:
     labels: dict[str, Any] = {"period": range(1, len(result.hours) + 1)}
     if result.timestamps:
         labels["start"] = result.timestamps
     return [[*labels, *table], *map(list, zip(*labels.values(), *table.values(), strict=True))]
 
 
-def _values(result: "Result") -> list[list[Any]]:
+def _values(result: Contents) -> list[list[Any]]:
     return [["variable", "value"], *map(list, result.variables.items())]
 
 
-def _sheets(result: "Result") -> dict[str, list[Any]]:
+def _sheets(result: Contents) -> dict[str, list[Any]]:
     facts = [[key, getattr(result, key)] for key in (*_SUMMARY, "seconds", "volume_unit", "flow_unit")]
     facts += [[f"{name} cost", value] for name, value in result.cost_parts.items()]
     facts += [["note", line] for line in (*result.impossibilities, *result.notes)]

@@ -6,15 +6,17 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel import connections
-from hydromodel.checking import Violation, evaluate, maximises
+from hydromodel.declaration import connections
+from hydromodel.feasibility import Model, Violation, evaluate, maximises
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.operating_limits import offered_reserve, reserve_providers
 from hydromodel.formulation.parts import Origin
-from hydromodel.results.result import Result, SeriesByName
+from hydromodel.results.contents import SeriesByName
+from hydromodel.results.result import Result
 from hydromodel.results.storage import plain
-from hydromodel.solvers.solution import Solution
+from hydromodel.solvers.driver import Solution
 
+Duals = Mapping[Any, float]  # by constraint
 # The model's components, and their keys in a result.
 KEY_OF_COMPONENT = {
     "thermal_power": "power_mw",
@@ -29,7 +31,7 @@ KEY_OF_COMPONENT = {
 }
 
 
-def result_of(model: Any, solution: Solution) -> Result:
+def result_of(model: Model, solution: Solution) -> Result:
     check = solution.check
     is_upper = maximises(model)
     result = Result(
@@ -56,7 +58,7 @@ def result_of(model: Any, solution: Solution) -> Result:
     return result
 
 
-def replay(model: Any, result: Result) -> None:
+def replay(model: Model, result: Result) -> None:
     """Check an AC schedule a second time, in pandapower, and withdraw its verdict if the two disagree."""
     origin = origin_of(model)
     if origin is None or origin.network != "ac":
@@ -69,7 +71,7 @@ def replay(model: Any, result: Result) -> None:
         result.notes += outcome.problems
 
 
-def contents(model: Any, duals: Mapping[Any, float]) -> dict[str, Any]:
+def contents(model: Model, duals: Duals) -> dict[str, Any]:
     """The Result's fields that describe the point which the model holds."""
     variables = {
         variable.name: _number(variable) for variable in own_variables(model) if variable.value is not None
@@ -106,7 +108,7 @@ def contents(model: Any, duals: Mapping[Any, float]) -> dict[str, Any]:
     }
 
 
-def own_variables(model: Any) -> list[Any]:
+def own_variables(model: Model) -> list[Any]:
     """The variables that the user declared, as opposed to those of the formulation."""
     built = origin_of(model) is not None
     standard = {*KEY_OF_COMPONENT, "shed_load", "reserve"}
@@ -129,7 +131,7 @@ def _by_unit(component: Any) -> SeriesByName:
     return series
 
 
-def _units(model: Any, origin: Origin) -> dict[str, SeriesByName]:
+def _units(model: Model, origin: Origin) -> dict[str, SeriesByName]:
     units: dict[str, SeriesByName] = {name: {} for name in origin.system.units}
     for component, key in KEY_OF_COMPONENT.items():
         for name, values in _by_unit(getattr(model, component, {})).items():
@@ -142,11 +144,7 @@ def _units(model: Any, origin: Origin) -> dict[str, SeriesByName]:
 
 
 def _network(
-    model: Any,
-    origin: Origin,
-    duals: Mapping[Any, float],
-    units: dict[str, SeriesByName],
-    totals: SeriesByName,
+    model: Model, origin: Origin, duals: Duals, units: dict[str, SeriesByName], totals: SeriesByName
 ) -> dict[str, Any]:
     if origin.grid is None:
         return {} if origin.system.network is None else {"model": "none"}
@@ -166,11 +164,7 @@ def _network(
 
 
 def _add_prices(
-    model: Any,
-    origin: Origin,
-    duals: Mapping[Any, float],
-    units: dict[str, SeriesByName],
-    totals: SeriesByName,
+    model: Model, origin: Origin, duals: Duals, units: dict[str, SeriesByName], totals: SeriesByName
 ) -> None:
     def dual(component: str, index: Any, absent: float = math.nan) -> float:
         rows = getattr(model, component, {})  # the user may have removed it

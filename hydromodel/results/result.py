@@ -3,67 +3,20 @@
 import os
 import pickle
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hydromodel import connections
-from hydromodel.checking import TOLERANCE, Violation
+from hydromodel.declaration import connections
 from hydromodel.errors import InputError, did_you_mean
 from hydromodel.results import export, storage, summary
-from hydromodel.solvers.run import Progress
+from hydromodel.results.contents import Contents
+from hydromodel.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hydromodel.system import System
 
-SeriesByName = dict[str, list[float]]
-
-
-@dataclass(repr=False, kw_only=True)
-class Result:
+class Result(Contents):
     """The fields are the keys of the result file. Every series has one value for each period."""
-
-    case: str
-    solver: str
-    seed: int | None = None
-    feasible: bool
-    cost: float
-    lower_bound: float | None = None
-    max_violation: float
-    evaluations: int = 0
-    seconds: float = 0.0
-    status: str = "unknown"  # "optimal" and "infeasible" are proven; else "feasible" or "unknown"
-    stop: str = ""  # why the solver stopped, which says nothing of what it found
-    upper_bound: float | None = None  # of a model that maximises
-    iterations: int = 0
-    options: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    impossibilities: list[str] = field(default_factory=list)
-    violations: tuple[Violation, ...] = ()  # worst first
-    cost_parts: dict[str, float] = field(default_factory=dict)
-    hours: list[float] = field(default_factory=list)
-    timestamps: list[str] | None = None
-    timezone: str | None = None
-    volume_unit: str | None = None
-    flow_unit: str | None = None
-    totals: SeriesByName = field(default_factory=dict)  # load_mw, price, loss_mw, shed_mw, reserve_price
-    units: dict[str, SeriesByName] = field(default_factory=dict)
-    shedding: SeriesByName = field(default_factory=dict)
-    network: dict[str, Any] = field(default_factory=dict)
-    variables: dict[str, float] = field(default_factory=dict)  # those that the user declared, by name
-    history: list[Progress] = field(default_factory=list)
-    system: "System | None" = field(default=None, compare=False)  # not stored in files
-
-    @property
-    def gap(self) -> float | None:
-        """How far from optimal the cost can be, as a share of the cost; None without a proven bound."""
-        bound = self.upper_bound if self.lower_bound is None else self.lower_bound
-        if bound is None or not self.feasible:
-            return None
-        distance = bound - self.cost if self.lower_bound is None else self.cost - bound
-        return max(0.0, distance) / (abs(self.cost) if abs(self.cost) > TOLERANCE else 1.0)
 
     @property
     def index(self) -> "pd.Index":
@@ -141,11 +94,11 @@ class Result:
         return storage.to_dict(self)
 
     @classmethod
-    def from_dict(cls, data: Any, system: "System | None" = None, *, place: str = "result") -> "Result":
+    def from_dict(cls, data: Any, system: System | None = None, *, place: str = "result") -> "Result":
         return cls(**storage.fields_of(data, place), system=system)
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str], system: "System | None" = None) -> "Result":
+    def read(cls, path: str | os.PathLike[str], system: System | None = None) -> "Result":
         """Read a JSON result as it stands. Only `hydromodel.verify` checks what it claims."""
         return cls.from_dict(storage.read_json(path), system, place=str(path))
 
@@ -159,14 +112,20 @@ class Result:
     # Reports build on results, so they are looked up only when they are asked for.
     @property
     def plot(self) -> Any:
-        return import_module("hydromodel.reports").ResultPlots(self)
+        from hydromodel.reports.result.plots import ResultPlots
+
+        return ResultPlots(self)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page."""
-        import_module("hydromodel.reports").write_report(self, path)
+        from hydromodel.reports.result.page import write_report
+
+        write_report(self, path)
 
     def _repr_html_(self) -> str:
-        return str(import_module("hydromodel.reports").result_html(self))
+        from hydromodel.reports.result.page import result_html
+
+        return result_html(self)
 
     def __repr__(self) -> str:
         return f"<Result of '{self.case}' by {self.solver}: {self.status}, cost {summary.money(self.cost)}>"

@@ -4,71 +4,41 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import MISSING, asdict, fields
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
-from hydromodel._reading import read_bytes
+from hydromodel._disk.reading import read_bytes
 from hydromodel._version import __version__
-from hydromodel.checking import Violation
 from hydromodel.errors import InputError, shortened
+from hydromodel.feasibility import Violation
+from hydromodel.results.contents import Contents, Distance, Number
 from hydromodel.solvers.run import Progress
-
-if TYPE_CHECKING:
-    from hydromodel.results.result import Result
 
 FORMAT = 1
 _MOST_MEGABYTES = 500
-
-_Number = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
-_Distance = Annotated[float, BeforeValidator(lambda value: math.inf if value is None else value)]
 
 
 class _StoredViolation(BaseModel):
     model_config = ConfigDict(defer_build=True)
 
     name: str
-    amount: _Distance
-    scaled: _Distance
+    amount: Distance
+    scaled: Distance
 
 
-class _Stored(BaseModel):
+@cache
+def _schema() -> type[BaseModel]:
     """What may stand in a file. A key that is left out takes the Result's default."""
-
-    model_config = ConfigDict(defer_build=True)
-
-    case: str
-    solver: str
-    feasible: bool
-    cost: _Number
-    max_violation: _Distance
-    seed: int | None = None
-    lower_bound: float | None = None
-    upper_bound: float | None = None
-    evaluations: int = 0
-    iterations: int = 0
-    seconds: float = 0.0
-    status: str = ""
-    stop: str = ""
-    options: dict[str, Any] = {}
-    notes: list[str] = []
-    impossibilities: list[str] = []
-    violations: list[_StoredViolation] = []
-    cost_parts: dict[str, _Number] = {}
-    hours: list[float] = []
-    timestamps: list[str] | None = None
-    timezone: str | None = None
-    volume_unit: str | None = None
-    flow_unit: str | None = None
-    totals: dict[str, list[_Number]] = {}
-    units: dict[str, dict[str, list[_Number]]] = {}
-    shedding: dict[str, list[_Number]] = {}
-    network: dict[str, Any] = {}
-    variables: dict[str, _Number] = {}
-    history: list[tuple[int, int, float, _Number, _Distance]] = []
+    types = {each.name: each.type for each in fields(Contents) if each.name != "system"}
+    types |= {"violations": list[_StoredViolation], "history": list[tuple[int, int, float, Number, Distance]]}
+    required = {each.name for each in fields(Contents) if each.default is each.default_factory is MISSING}
+    keys: dict[str, Any] = {name: (kind, ... if name in required else None) for name, kind in types.items()}
+    return create_model("Stored", **keys)
 
 
 def plain(value: Any) -> Any:
@@ -84,13 +54,13 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int) else repr(value)
 
 
-def to_dict(result: "Result") -> dict[str, Any]:
+def to_dict(result: Contents) -> dict[str, Any]:
     data = {field.name: getattr(result, field.name) for field in fields(result) if field.name != "system"}
     data["violations"] = [asdict(violation) for violation in result.violations]
     return dict(plain({"format": FORMAT, "version": __version__, **data, "gap": result.gap}))
 
 
-def to_json(result: "Result") -> str:
+def to_json(result: Contents) -> str:
     return _layout(to_dict(result), "") + "\n"
 
 
@@ -127,17 +97,18 @@ def fields_of(data: Any, place: str) -> dict[str, Any]:
     """The arguments of the Result that a file's content stands for."""
     check_format(data, place)
     try:
-        stored = _Stored.model_validate(data).model_dump()
+        stored = _schema().model_validate(data).model_dump(exclude_unset=True)
     except ValidationError as error:
         lines = [f"{place}, {'.'.join(map(str, e['loc']))}: {e['msg'].lower()}" for e in error.errors()]
         raise InputError(*shortened(lines, 20)) from None
-    series = [values for table in (stored["totals"], *stored["units"].values()) for values in table.values()]
-    stored["hours"] = stored["hours"] or [1.0] * max(map(len, series), default=0)
+    tables = [stored.get("totals", {}), *stored.get("units", {}).values()]
+    series = [values for table in tables for values in table.values()]
+    stored["hours"] = stored.get("hours") or [1.0] * max(map(len, series), default=0)
     if any(len(values) != len(stored["hours"]) for values in series):
         raise InputError(
             f"{place}: not every series has one value for each of {len(stored['hours'])} periods"
         )
-    stored["status"] = stored["status"] or ("feasible" if stored["feasible"] else "unknown")
-    stored["violations"] = tuple(Violation(**violation) for violation in stored["violations"])
-    stored["history"] = [Progress(*row) for row in stored["history"]]
+    stored["status"] = stored.get("status") or ("feasible" if stored["feasible"] else "unknown")
+    stored["violations"] = tuple(Violation(**violation) for violation in stored.get("violations", ()))
+    stored["history"] = [Progress(*row) for row in stored.get("history", ())]
     return stored

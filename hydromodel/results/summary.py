@@ -2,13 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from hydromodel.checking import TOLERANCE, Violation
 from hydromodel.errors import shortened
-
-if TYPE_CHECKING:
-    from hydromodel.results.result import Result
+from hydromodel.feasibility import TOLERANCE, Violation
+from hydromodel.results.contents import Contents
 
 _VERDICTS = {
     "optimal": "feasible, and proven optimal",
@@ -51,13 +48,13 @@ def block(heading: str, rows: Sequence[tuple[str, Sequence[str]]]) -> str:
     return "\n".join([heading, *lines])
 
 
-def shed_mwh(result: "Result") -> float:
+def shed_mwh(result: Contents) -> float:
     """The load that is shed; zero if that is only a solver's noise."""
     shed = sum(h * mw for h, mw in zip(result.hours, result.totals.get("shed_mw", ()), strict=False))
     return shed if shed > 1e-3 else 0.0
 
 
-def describe(result: "Result") -> str:
+def describe(result: Contents) -> str:
     parts = ", ".join(f"{name} {money(value)}" for name, value in result.cost_parts.items())
     shed = shed_mwh(result)
     seed = "" if result.seed is None else f", seed {result.seed}"
@@ -77,13 +74,13 @@ def describe(result: "Result") -> str:
     )
 
 
-def _bound(result: "Result") -> tuple[str, list[str]]:
+def _bound(result: Contents) -> tuple[str, list[str]]:
     for label, bound in (("lower bound", result.lower_bound), ("upper bound", result.upper_bound)):
         if bound is not None:
             return label, [f"{money(bound)} (gap {result.gap:.4%})"]
     return "bound", ["none is proved, so the gap to the optimum is unknown"]
 
 
-def _check(result: "Result") -> str:
+def _check(result: Contents) -> str:
     replayed = "; replayed in pandapower" if "replay" in result.network else ""
     return f"largest violation {result.max_violation:.1e} (tolerance {TOLERANCE:.0e}){replayed}"

@@ -3,5 +3,5 @@
 from hydromodel._lazy import lazy_exports
 
 __all__, __getattr__, __dir__ = lazy_exports(
-    __name__, {"auditing": ["Audit", "audit"], "comparison": ["compare"], "study": ["Study"]}
+    __name__, {"auditing.published_costs": ["Audit", "audit"], "comparison": ["compare"], "study": ["Study"]}
 )

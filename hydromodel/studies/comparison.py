@@ -11,22 +11,24 @@ import cloudpickle
 from loky import cpu_count
 
 from hydromodel import cases
-from hydromodel.checking import maximises
+from hydromodel._disk.spreadsheets import write_csv
+from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.errors import InputError
+from hydromodel.feasibility import Model, maximises
+from hydromodel.files.sources import Solvable, resolve
+from hydromodel.results.trials.plan import REFERENCE, Budget, Plan, Task
+from hydromodel.results.trials.tables import trials_table
+from hydromodel.results.trials.trial import Trial
+from hydromodel.solvers.cuckoo.protocols import apply_protocol
 from hydromodel.solvers.registry import has_ipopt
-from hydromodel.solvers.run import is_number
-from hydromodel.sources import resolve
-from hydromodel.spreadsheets import write_csv
-from hydromodel.studies.cluster import Cluster
+from hydromodel.solvers.run import Run, is_number
 from hydromodel.studies.entries import make_entries
 from hydromodel.studies.fingerprints import model_digest
 from hydromodel.studies.folder import Folder
-from hydromodel.studies.local import InProcess, Processes
-from hydromodel.studies.plan import REFERENCE, Budget, Plan, Task
+from hydromodel.studies.running.cluster import Cluster
+from hydromodel.studies.running.local import InProcess, Processes
 from hydromodel.studies.study import Study
-from hydromodel.studies.tables import trials_table
-from hydromodel.studies.trial import Trial
-from hydromodel.system import NetworkModel, System
+from hydromodel.system import System
 
 DEFAULT_EVALUATIONS = 100_000
 MOST_TRIALS = 100_000
@@ -34,7 +36,7 @@ MOST_JOBS = 1024
 
 
 def compare(
-    problem: Any,
+    problem: Solvable,
     solvers: Any,
     trials: int = 10,
     *,
@@ -131,8 +133,7 @@ def _mapping(name: str, given: Any) -> dict[str, Any]:
 
 
 def _budget(time_limit: Any, paper: bool, **counts: Any) -> Budget:
-    if time_limit is not None and not (is_number(time_limit) and time_limit > 0):
-        raise InputError(f"time_limit: must be a positive number of seconds, not {time_limit!r}")
+    Run.split({"time_limit": time_limit})  # refuses a limit that no trial could take
     limits: dict[str, Any] = {name: int(count) for name, count in counts.items() if count is not None}
     limits |= {} if time_limit is None else {"time_limit": float(time_limit)}
     if paper and limits:
@@ -142,7 +143,9 @@ def _budget(time_limit: Any, paper: bool, **counts: Any) -> Budget:
     return Budget(paper=True) if paper else Budget(**limits or {"evaluations": DEFAULT_EVALUATIONS})
 
 
-def _facts(problem: Any, network: NetworkModel | None, under_protocol: list[Any]) -> dict[str, Any]:
+def _facts(
+    problem: System | Model, network: NetworkModel | None, under_protocol: list[Any]
+) -> dict[str, Any]:
     """The plan's fields that describe the problem."""
     if isinstance(problem, System):
         model, chosen = problem.to_pyomo(network), problem.network_model(network)
@@ -154,13 +157,11 @@ def _facts(problem: Any, network: NetworkModel | None, under_protocol: list[Any]
     facts |= {"model": model_digest(model), "maximises": maximises(model)}
     for solver in under_protocol:
         if not isinstance(solver, str):
-            from hydromodel.protocols import apply_protocol
-
             apply_protocol(model, solver)  # refuses a solver that no paper ran
     return facts
 
 
-def _pack(plan: Plan, problem: Any, solvers: list[Any]) -> bytes:
+def _pack(plan: Plan, problem: System | Model, solvers: list[Any]) -> bytes:
     """cloudpickle, so that functions from a notebook or a script reach the workers."""
     try:
         return bytes(cloudpickle.dumps((plan, problem, solvers)))

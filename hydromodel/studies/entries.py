@@ -8,10 +8,10 @@ from typing import Any
 
 from hydromodel.errors import InputError, did_you_mean, missing_extra
 from hydromodel.results.storage import plain
-from hydromodel.solvers.nlp.options import HybridOptions, IpoptOptions
+from hydromodel.results.trials.plan import Entry
+from hydromodel.solvers.hybrid.options import HybridOptions, IpoptOptions
 from hydromodel.solvers.registry import find_solver, has_ipopt, solver_names
 from hydromodel.studies.fingerprints import solver_digest
-from hydromodel.studies.plan import Entry
 
 MOST_ENTRIES = 1000
 _NLP: dict[str, Any] = {"hybrid": HybridOptions, "ipopt": IpoptOptions}

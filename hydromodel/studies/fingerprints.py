@@ -9,6 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import expression_to_string
 
+from hydromodel.feasibility import Model
 from hydromodel.solvers.cuckoo import VARIANTS, Variant
 
 
@@ -19,12 +20,12 @@ def _digest(lines: Iterable[object]) -> str:
     return digest.hexdigest()[:16]
 
 
-def model_digest(model: Any) -> str:
+def model_digest(model: Model) -> str:
     """Of the equations, so that it also covers curves given as functions, and models written by hand."""
     return _digest(_statements(model))
 
 
-def _statements(model: Any) -> Iterator[object]:
+def _statements(model: Model) -> Iterator[object]:
     for variable in model.component_data_objects(pyo.Var, active=True):
         yield variable.name, variable.bounds, variable.is_integer(), variable.fixed and variable.value
     for parameter in model.component_objects(pyo.Param, active=True):

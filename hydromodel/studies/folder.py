@@ -11,12 +11,12 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from hydromodel._atomic import write_text
+from hydromodel._disk.atomic import write_text
 from hydromodel._version import __version__
 from hydromodel.errors import InputError
 from hydromodel.results.storage import other_format, read_json
-from hydromodel.studies.plan import REFERENCE, Plan, Task
-from hydromodel.studies.trial import Trial
+from hydromodel.results.trials.plan import REFERENCE, Plan, Task
+from hydromodel.results.trials.trial import Trial
 
 FORMAT = 1
 _OUTPUTS = ("trials", "trials.csv", "tables", "report.html", "record.json", "best.json")

@@ -3,6 +3,6 @@
 `encoding` holds the second half. It is imported apart, because it loads Numba.
 """
 
-from hydromodel.translator.program import Program, read_model
+from hydromodel.translator.graph.program import Program, read_model
 
 __all__ = ["Program", "read_model"]

@@ -26,3 +26,8 @@ _PUBLISHED = (
 
 VARIANTS: Mapping[str, Variant] = MappingProxyType({variant.name: variant for variant in _PUBLISHED})
 FALLBACK = "csa"  # stands in for `hybrid` without IPOPT
+ALIASES = {"cbia": "csa"}
+
+
+def without_alias(name: str) -> str:
+    return ALIASES.get(name, name)

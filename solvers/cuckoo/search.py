@@ -1,33 +1,30 @@
 """One run of a variant: the compiled loop in short bursts, with the clock and the observers between them."""
 
 import math
-import time
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from hydromodel.errors import InputError
-from hydromodel.solvers.cuckoo.colony import COST, NO_LIMIT, VIOLATION, new_colony
-from hydromodel.solvers.cuckoo.loop import BEGIN, EVALUATE, Loop
+from hydromodel.solvers.cuckoo.compiled.colony import COST, NO_LIMIT, VIOLATION, new_colony
+from hydromodel.solvers.cuckoo.compiled.loop import BEGIN, EVALUATE, Loop
+from hydromodel.solvers.cuckoo.numpy_operators import PlainRunner
 from hydromodel.solvers.cuckoo.operators import Compiled, Operator, Plain, keep_better
-from hydromodel.solvers.cuckoo.plain import PlainRunner
 from hydromodel.solvers.run import Outcome, Progress, Run, Stop
-from hydromodel.translator.encoding import Encoding
-
-if TYPE_CHECKING:
-    from hydromodel.translator.program import Program
+from hydromodel.translator.encoding.decision_vector import Encoding
+from hydromodel.translator.graph.program import Program
 
 # The limits of a run that names no time, iterations or evaluations.
 DEFAULT_SECONDS = 20.0
 DEFAULT_ITERATIONS = 20_000
 DEFAULT_STALL = 2_000
 
-_DIAGONAL_TRIES = 3
+_DIAGONAL_TRIES = 3  # populations along the diagonal, where every random nest is undefined
 _STUCK_ITERATIONS = 100  # in which a run without a feasible point must gain a thousandth of its violation
-_BURST_SECONDS = 0.02
-_DISPLAY_SECONDS = 0.2
+_BURST_SECONDS = 0.02  # long against a call into compiled code, short against any time limit
 _SECONDS_AFTER_COMPILING = 3.0
 _HISTORY_SPACING = 1.03  # rows thin out geometrically: about 400 for a million iterations
 _MAX_CELLS = 50_000_000  # nests times variables: 2 GB
@@ -39,7 +36,7 @@ class Search:
         name: str,
         operators: Sequence[Operator],
         settings: Mapping[str, Any],
-        program: "Program",
+        program: Program,
         run: Run,
     ) -> None:
         self._program, self._run, self._settings = program, run, settings
@@ -58,7 +55,7 @@ class Search:
         self._plain = PlainRunner(self._colony, operators, settings, self._rng)
         self._history: list[Progress] = []
         self._notes: list[str] = []
-        self._deadline = math.inf  # on the run's clock
+        self._burst = 1  # iterations between two looks at the clock
         self._set_limits()
 
     def finish(self) -> Outcome:
@@ -74,8 +71,7 @@ class Search:
         if self._history[-1].iteration == last.iteration:
             self._history.pop()
         self._history.append(last)
-        if self._run.display is not None:
-            self._run.display(last)
+        self._run.show(last, is_last=True)
         return Outcome(
             values=self._encoding.decode(self._colony.champion),
             stop=stop,
@@ -88,10 +84,8 @@ class Search:
 
     def _set_limits(self) -> None:
         run, iterations, stall = self._run, self._run.iterations, self._run.stall
-        if run.time_limit is not None:
-            self._deadline = run.time_limit
-        elif iterations is None and run.evaluations is None:
-            self._deadline = DEFAULT_SECONDS
+        if run.time_limit is None and not run.is_counted:
+            run.time_limit = DEFAULT_SECONDS
             if run.target is None and stall is None:
                 iterations, stall = DEFAULT_ITERATIONS, DEFAULT_STALL
         limits = {"max_iterations": iterations, "max_evaluations": run.evaluations, "max_stall": stall}
@@ -106,8 +100,7 @@ class Search:
         """The very first run compiles, which must not leave it without time to search."""
         if self._loop.compiled_now:
             self._notes.append("The search was compiled for this machine; later runs start at once.")
-            least = self._run.seconds + min(self._deadline, _SECONDS_AFTER_COMPILING)
-            self._deadline = max(self._deadline, least)
+            self._run.grant(_SECONDS_AFTER_COMPILING)
 
     def _populate(self) -> None:
         n, size = len(self._colony.laid), self._encoding.size
@@ -140,14 +133,15 @@ class Search:
 
     def _iterate(self) -> Stop:
         run, state = self._run, self._state
-        began, next_display, next_row, burst = run.seconds, 0.0, 1, 1
+        began, next_row = run.seconds, 1
         mark = self._progress()
         while (stop := self._limit_met()) is None:
             if self._paced_by_clock:
-                state["time_share"] = min((run.seconds - began) / (self._deadline - began), 1.0)
-            repeats = 1 if run.callback is not None else min(burst, next_row - int(state["iteration"]))
-            seconds_each = self._burst(repeats)
-            burst = max(1, min(2 * burst, int(_BURST_SECONDS / max(seconds_each, 1e-7))))
+                state["time_share"] = min(run.share_used(since=began), 1.0)
+            repeats = 1 if run.callback is not None else min(self._burst, next_row - int(state["iteration"]))
+            repeats = 1 if len(self._plan) > 1 else repeats
+            with run.timing(partial(self._resize_burst, repeats)):
+                self._apply(repeats)
             progress = self._progress()
             if progress.iteration >= next_row:
                 previous = self._history[-1]
@@ -159,24 +153,20 @@ class Search:
                     if progress.violation > 0.999 * mark.violation and self._limit_met() is None:
                         self._scatter()
                     mark = progress
-            if run.display is not None and progress.seconds >= next_display:
-                run.display(progress)
-                next_display = progress.seconds + _DISPLAY_SECONDS
+            run.show(progress)
             if run.callback is not None and run.callback(progress):
                 return "callback"
         return stop
 
-    def _burst(self, repeats: int) -> float:
-        """Run up to `repeats` iterations, and return the seconds that each took."""
-        began = time.perf_counter()
-        if len(self._plan) > 1:
-            repeats = 1
+    def _apply(self, repeats: int) -> None:
         for part in self._plan:
             if isinstance(part, Plain):
                 self._plain.apply(part)
             else:
                 self._loop.run(part, repeats)
-        return (time.perf_counter() - began) / repeats
+
+    def _resize_burst(self, repeats: int, seconds: float) -> None:
+        self._burst = max(1, min(2 * self._burst, int(repeats * _BURST_SECONDS / max(seconds, 1e-7))))
 
     @staticmethod
     def _is_idle(before: Progress, now: Progress) -> bool:
@@ -192,7 +182,7 @@ class Search:
             "iterations": state["iteration"] >= state["max_iterations"],
             "evaluations": state["evaluations"] >= state["max_evaluations"],
             "stall": state["iteration"] - state["improved_at"] >= state["max_stall"],
-            "time": self._run.seconds >= self._deadline,
+            "time": self._run.halt == "time",
         }
         return next((stop for stop, is_met in met.items() if is_met), None)
 

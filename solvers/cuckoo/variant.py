@@ -1,15 +1,13 @@
 """A cuckoo algorithm as a sequence of operators."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hydromodel.errors import InputError
 from hydromodel.solvers.cuckoo.operators import Compiled, Operator, Plain
 from hydromodel.solvers.cuckoo.parameters import COMMON, PARAMETERS, read_options
 from hydromodel.solvers.run import Outcome, Run
-
-if TYPE_CHECKING:
-    from hydromodel.translator.program import Program
+from hydromodel.translator.graph.program import Program
 
 
 class Variant:
@@ -31,7 +29,7 @@ class Variant:
         """Every parameter's value under `options`; InputError if one is unknown or out of range."""
         return read_options(self.name, self.defaults, options)
 
-    def __call__(self, program: "Program", run: Run, options: Mapping[str, Any]) -> Outcome:
+    def __call__(self, program: Program, run: Run, options: Mapping[str, Any]) -> Outcome:
         settings = self.settings(options)
         from hydromodel.solvers.cuckoo.search import Search  # imports Numba
 

@@ -1,1 +1,1 @@
-"""IPOPT on a program whose kinks have become choices, and the hybrid search over those choices."""
+"""The IPOPT engine, and a program restated for it as a smooth one plus choices."""

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hydromodel.translator.intervals import Interval
+from hydromodel.translator.graph.intervals import Interval
 
 OPEN = np.iinfo(np.int64).min  # the option of a choice that is not made
 _SETTLED = 1e-7

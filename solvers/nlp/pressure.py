@@ -3,8 +3,8 @@
 import math
 from collections import defaultdict
 
-from hydromodel.translator.intervals import ranges
-from hydromodel.translator.program import Program
+from hydromodel.translator.graph.intervals import ranges
+from hydromodel.translator.graph.program import Program
 
 DOWN, UP = 1, 2  # bit flags: a lower value is welcome somewhere; a higher value is
 

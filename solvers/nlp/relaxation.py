@@ -9,11 +9,11 @@ import numpy as np
 from hydromodel.solvers.nlp.choices import Choice, Kink, Ripple, Step, Zone
 from hydromodel.solvers.nlp.pressure import DOWN, pressures
 from hydromodel.solvers.nlp.small_quadratics import small_quadratic
-from hydromodel.translator.algebra import affine, proportion
-from hydromodel.translator.graph import Graph
-from hydromodel.translator.intervals import Interval, ranges
-from hydromodel.translator.program import Program, Row
-from hydromodel.translator.zones import find_zones
+from hydromodel.translator.graph.algebra import affine, proportion
+from hydromodel.translator.graph.intervals import Interval, ranges
+from hydromodel.translator.graph.nodes import Graph
+from hydromodel.translator.graph.program import Program, Row
+from hydromodel.translator.graph.zones import find_zones
 
 _STRICTLY = 1e-7
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydromodel.translator.algebra import quadratic
-from hydromodel.translator.graph import Graph
-from hydromodel.translator.intervals import Interval
+from hydromodel.translator.graph.algebra import quadratic
+from hydromodel.translator.graph.intervals import Interval
+from hydromodel.translator.graph.nodes import Graph
 
 _MOST_VARIABLES = 3
 

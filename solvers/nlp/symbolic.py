@@ -5,7 +5,7 @@ from typing import Any
 
 import casadi
 
-from hydromodel.translator.graph import Graph
+from hydromodel.translator.graph.nodes import Graph
 
 _NAMES = {"mul": "times", "div": "rdivide", "pow": "power", "abs": "fabs"}
 

@@ -4,7 +4,7 @@ import pytest
 from hydromodel.cases import synthetic
 from hydromodel.cases.generator import synthetic_with_schedule
 from hydromodel.errors import InputError
-from hydromodel.verification import verify
+from hydromodel.results.verification import verify
 
 
 @pytest.mark.parametrize("size", [(1, 1, 1), (2, 9, 1), (24, 0, 2), (5, 3, 0), (37, 17, 5), (240, 3, 2)])

@@ -3,7 +3,7 @@
 import pytest
 
 from hydromodel.api import load, solve
-from hydromodel.components import HydroPlant, Losses, ThermalUnit
+from hydromodel.declaration.components import HydroPlant, Losses, ThermalUnit
 from hydromodel.system import System
 
 SYSTEM = System(

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from hydromodel import cases
-from hydromodel.checking import check_model
+from hydromodel.feasibility import check_model
 from hydromodel.formulation import origin_of
 
 

@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 from hydromodel.api import solve
-from hydromodel.components import HydroPlant, Losses, Profile, ThermalUnit, WindFarm
+from hydromodel.declaration.components import HydroPlant, Losses, Profile, ThermalUnit, WindFarm
 from hydromodel.files import save
+from hydromodel.results.verification import verify
 from hydromodel.system import System
-from hydromodel.verification import verify
 
 CHEAP = ThermalUnit(name="cheap", power=(0, 100), cost=(0, 10, 0))
 DEAR = ThermalUnit(name="dear", power=(0, 200), cost=(0, 30, 0))

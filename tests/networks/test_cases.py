@@ -2,7 +2,7 @@ import pandapower as pp
 import pytest
 
 import hydromodel
-from hydromodel import connections
+from hydromodel.declaration import connections
 
 # Nguyen, Dinh, Quynh, Duong and Dai 2018, Table A4, without the slack unit's output.
 PRINTED = {

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from hydromodel import InputError, Result, cases, compare, load, solve
-from hydromodel.reports.tables import Column, Table
+from hydromodel.results.tables import Column, Table
 from hydromodel.solvers.cuckoo import VARIANTS, Variant
 
 NAMES = ["<b>x</b>", "=1+1", "50%_$a", r"_$\frac$"]

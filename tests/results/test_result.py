@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from hydromodel.api import load, solve
-from hydromodel.checking import Violation
 from hydromodel.errors import InputError
+from hydromodel.feasibility import Violation
 from hydromodel.results import Result
-from hydromodel.verification import verify
+from hydromodel.results.verification import verify
 
 
 @pytest.fixture(scope="module")

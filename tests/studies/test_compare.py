@@ -12,7 +12,7 @@ from scipy import stats
 from hydromodel import InputError, Study, compare, load, save, solve
 from hydromodel.cli import main
 from hydromodel.cli.compare import parse_sweep
-from hydromodel.studies.significance import holm, pairwise_tests
+from hydromodel.results.trials.significance import holm, pairwise_tests
 
 CASE, OPTIMUM = "fixed-head-1h1t", 709_862.049
 QUICK = {"evaluations": 200, "jobs": 1}

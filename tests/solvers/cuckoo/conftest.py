@@ -3,9 +3,9 @@ import pyomo.environ as pyo
 import pytest
 
 from hydromodel.solvers.cuckoo import VARIANTS
-from hydromodel.solvers.cuckoo.colony import new_colony
-from hydromodel.solvers.cuckoo.loop import Loop
-from hydromodel.translator.encoding import translate
+from hydromodel.solvers.cuckoo.compiled.colony import new_colony
+from hydromodel.solvers.cuckoo.compiled.loop import Loop
+from hydromodel.translator.encoding.decision_vector import translate
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hydromodel.solvers.cuckoo.colony import mantegna_sigma
+from hydromodel.solvers.cuckoo.compiled.colony import mantegna_sigma
 
 
 @pytest.fixture

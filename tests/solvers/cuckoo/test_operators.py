@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hydromodel.solvers.cuckoo import operators as op
-from hydromodel.solvers.cuckoo.colony import DISCOVERED, FIRST_FACTOR, RULE, SECOND_FACTOR
-from hydromodel.solvers.cuckoo.loop import BEGIN, EVALUATE
+from hydromodel.solvers.cuckoo.compiled.colony import DISCOVERED, FIRST_FACTOR, RULE, SECOND_FACTOR
+from hydromodel.solvers.cuckoo.compiled.loop import BEGIN, EVALUATE
 
 NESTS = [[1, 2], [3, 6], [5, 4], [-2, 0]]
 FITNESS = [100, 100.5, 110, 150]  # ratios to the best: 0, 0.005, 0.1, 0.5

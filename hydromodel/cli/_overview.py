@@ -1,0 +1,43 @@
+"""A problem in a few lines."""
+
+import pyomo.environ as pyo
+
+from hydromodel.declaration.system_data import UNIT_GROUPS
+from hydromodel.feasibility import Model
+from hydromodel.results.conflicts import water_labels
+from hydromodel.system import System
+
+
+def overview(problem: System | Model) -> list[str]:
+    """What was read, so that a wrong unit or a lost row stands out."""
+    if not isinstance(problem, System):
+        variables, constraints = (
+            sum(1 for _ in problem.component_data_objects(kind, active=True))
+            for kind in (pyo.Var, pyo.Constraint)
+        )
+        return [
+            f"a Pyomo model with {_counted(variables, 'variable')} and {_counted(constraints, 'constraint')}"
+        ]
+    horizon, demand = problem.horizon, problem.demand
+    start = f" from {horizon.starts[0].isoformat(' ', 'minutes')}" if horizon.starts else ""
+    groups = [units for group in UNIT_GROUPS if (units := getattr(problem, group))]
+    parts = [_counted(len(units), units[0].noun) for units in groups]
+    if problem.network is not None:
+        parts.append(f"a net of {len(problem.network.net.bus)} buses")
+    lines = [
+        f"{_counted(len(horizon), 'period')}, {sum(horizon.hours):,.6g} h{start}",
+        ", ".join(parts),
+        f"load {min(demand):,.6g} to {max(demand):,.6g} MW",
+    ]
+    if problem.hydro:
+        units = water_labels(problem)
+        lines.append(f"volumes in {units['volume']}, flows in {units['flow']}")
+    return lines + [
+        f"'{plant.name}' has no volume_final, volume_final_min or water_value, so it will be drained"
+        for plant in problem.hydro
+        if plant.volume and (plant.volume_final, plant.volume_final_min, plant.water_value) == (None,) * 3
+    ]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

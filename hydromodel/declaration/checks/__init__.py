@@ -1,0 +1,1 @@
+"""What can be said against a system before any model is built."""

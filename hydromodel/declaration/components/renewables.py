@@ -1,0 +1,64 @@
+"""Output that is given rather than scheduled: wind farms, and solar or other profiles."""
+
+from typing import Annotated, ClassVar
+
+from hydromodel.declaration.components.base import About, Checks, Findings
+from hydromodel.declaration.components.unit import Unit
+from hydromodel.declaration.components.values import Amount, AmountSeries, Flag, Number, Positive, at
+
+
+def _check_curtailment(unit: "Renewable") -> Findings:
+    if unit.curtailment_price and not unit.curtailable:
+        yield "curtailment_price", "has no effect without curtailable"
+
+
+def _check_speeds(farm: "WindFarm") -> Findings:
+    if farm.cut_in >= farm.rated_speed:
+        yield "cut_in", f"{farm.cut_in:g} must be below the rated speed {farm.rated_speed:g}"
+    if farm.cut_out < farm.rated_speed:
+        yield "cut_out", f"{farm.cut_out:g} is below the rated speed {farm.rated_speed:g}"
+
+
+class Renewable(Unit):
+    checks: ClassVar[Checks] = (_check_curtailment,)
+
+    curtailable: Annotated[Flag, About("", "whether some of the output may be left unused")] = False
+    curtailment_price: Annotated[Number, About("$/MWh", "cost of the output left unused")] = 0.0
+
+    def available(self, period: int) -> float:
+        """The output in MW before any curtailment."""
+        raise NotImplementedError
+
+    def power_range(self, period: int) -> tuple[float, float]:
+        available = self.available(period)
+        return 0.0 if self.curtailable else available, available
+
+
+class WindFarm(Renewable):
+    """Output rises linearly from the cut-in to the rated speed, and stops above the cut-out speed."""
+
+    noun: ClassVar[str] = "wind farm"
+    checks: ClassVar[Checks] = (_check_curtailment, _check_speeds)
+
+    rated_mw: Annotated[Amount, About("MW", "output at and above the rated speed")]
+    cut_in: Annotated[Amount, About("m/s", "speed at which output begins")]
+    rated_speed: Annotated[Positive, About("m/s", "speed at which output reaches rated_mw")]
+    cut_out: Annotated[Positive, About("m/s", "speed above which the farm stops")]
+    speed: Annotated[AmountSeries, About("m/s", "wind speed")]
+
+    def available(self, period: int) -> float:
+        speed = at(self.speed, period)
+        if not self.cut_in <= speed <= self.cut_out:
+            return 0.0
+        return self.rated_mw * min(1.0, (speed - self.cut_in) / (self.rated_speed - self.cut_in))
+
+
+class Profile(Renewable):
+    """Solar, an import, or any other output that is known in advance."""
+
+    noun: ClassVar[str] = "profile"
+
+    power: Annotated[AmountSeries, About("MW", "output before any curtailment")]
+
+    def available(self, period: int) -> float:
+        return at(self.power, period)

@@ -1,0 +1,97 @@
+"""The verdict on a point, by Pyomo's own evaluation of the model and nothing else."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+Model: TypeAlias = BlockData  # a ConcreteModel, or any block of one
+
+TOLERANCE = 1e-6
+# A Suffix of this name divides the violation of a variable or constraint, as for a large reservoir.
+SCALE_SUFFIX = "violation_scale"
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A constraint, or a variable's bound or domain, and how far it is missed."""
+
+    name: str
+    amount: float  # in the component's own unit
+    scaled: float  # what is held against TOLERANCE
+
+
+@dataclass(frozen=True)
+class Check:
+    cost: float
+    max_violation: float  # scaled
+    violations: tuple[Violation, ...]  # those beyond TOLERANCE, worst first
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+
+def suffix_values(model: Model, name: str) -> dict[int, Any]:
+    """The values of every Suffix called `name`, on any block, by the id of the component data."""
+    values = {}
+    for suffix in model.component_objects(pyo.Suffix, descend_into=True):
+        if suffix.local_name == name:
+            for component, value in suffix.items():
+                for member in component.values() if component.is_indexed() else [component]:
+                    values[id(member)] = value
+    return values
+
+
+def maximises(model: Model) -> bool:
+    return any(not each.is_minimizing() for each in model.component_data_objects(pyo.Objective, active=True))
+
+
+def check_model(model: Model) -> Check:
+    """Evaluate the objective, active constraints, bounds and domains at the variables' current values."""
+    scales = suffix_values(model, SCALE_SUFFIX)
+    worst, violations = 0.0, []
+    for component, label, amount in _misses(model):
+        scaled = amount / scales.get(id(component), 1.0)
+        worst = max(worst, scaled)
+        if scaled > TOLERANCE:
+            violations.append(Violation(component.name + label, amount, scaled))
+    cost = 0.0
+    for objective in model.component_data_objects(pyo.Objective, active=True):
+        cost = evaluate(objective.expr)
+        if not math.isfinite(cost):
+            worst = math.inf
+            violations.append(Violation(f"{objective.name} is undefined", math.inf, math.inf))
+    return Check(cost, worst, tuple(sorted(violations, key=lambda violation: -violation.scaled)))
+
+
+def _misses(model: Model) -> Iterator[tuple[Any, str, float]]:
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        yield constraint, "", _distance(evaluate(body), lower, upper)
+    for variable in model.component_data_objects(pyo.Var, active=True):
+        value = variable.value
+        if value is None:  # either unused, or reported by the constraint that uses it
+            continue
+        lower, upper = variable.bounds
+        side = " below its minimum" if lower is not None and value < lower else " above its maximum"
+        yield variable, side, _distance(value, lower, upper)
+        if variable.is_integer() and math.isfinite(value):
+            yield variable, " off its steps", abs(value - round(value))
+
+
+def evaluate(expression: Any) -> float:
+    """The value at the variables' current values; NaN where it is undefined."""
+    try:
+        return float(pyo.value(expression, exception=False))
+    except (ArithmeticError, ValueError, TypeError):  # outside a function's domain, complex, or unset
+        return math.nan
+
+
+def _distance(value: float, lower: float | None, upper: float | None) -> float:
+    if not math.isfinite(value):
+        return math.inf
+    return max(0.0, 0.0 if lower is None else lower - value, 0.0 if upper is None else value - upper)

@@ -1,0 +1,103 @@
+"""A system as a workbook."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from hydromodel._disk import spreadsheets
+from hydromodel.declaration.components import Losses
+from hydromodel.declaration.components.base import FieldDescription
+from hydromodel.declaration.system_data import UNIT_GROUPS
+from hydromodel.files import field_reference, schema
+from hydromodel.files.formats.series_table import SeriesTable
+from hydromodel.system import System
+
+Sheet = list[list[Any]]
+
+
+def write_workbook(system: System, path: Path) -> None:
+    data, tables, series = system.to_dict(), schema.tables(), SeriesTable()
+    nested = {name: data.pop(name, None) for name in tables}
+    sheets = {"system": _pairs({"format": schema.FORMAT, **data}, tables["system"], series)}
+    sheets |= {group: _rows(nested[group], tables[group], series) for group in UNIT_GROUPS if nested[group]}
+    if system.losses is not None:
+        sheets["losses"] = _losses(system.losses)
+    network = {} if system.network is None else _network(system.network.to_data(), series)
+    if series:
+        sheets["series"] = [[_finite(value) for value in row] for row in series.rows()]
+    spreadsheets.write_workbook(
+        path, {**sheets, **network, "help": [field_reference.HEADER, *field_reference.rows()]}
+    )
+
+
+def _finite(value: Any) -> Any:
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
+
+
+def _cells(field: FieldDescription, value: Any, owner: str, series: SeriesTable) -> list[Any]:
+    """One for each of the field's columns."""
+    columns = schema.columns_of(field)
+    if value is None:
+        # An empty cell is never read as zero.
+        return [0] if field.default == 0 and field.kind != "flag" else [None] * len(columns)
+    if isinstance(value, datetime):  # as text, because a workbook's dates have no UTC offset
+        return [value.isoformat(" ")]
+    if isinstance(value, tuple) and field.kind in ("zones", "integers", "history"):
+        items = [" to ".join(map(_figure, v)) if field.kind == "zones" else _figure(v) for v in value]
+        return ["; ".join(items) + ";" * (field.kind == "history" and len(items) == 1)]
+    return [
+        series.add(owner, column, part) if isinstance(part, list | tuple) else _finite(part)
+        for column, part in zip(columns, value if schema.is_split(field) else [value], strict=True)
+    ]
+
+
+def _figure(number: float) -> str:
+    return repr(number).removesuffix(".0")
+
+
+def _pairs(data: Mapping[str, Any], described: schema.Fields, series: SeriesTable) -> Sheet:
+    sheet: Sheet = [["field", "value", "unit", "meaning"]]
+    for name, value in data.items():
+        field = described[name]
+        for column, cell in zip(schema.columns_of(field), _cells(field, value, "", series), strict=True):
+            sheet.append([column, cell, field.unit or None, field.meaning or None])
+    return sheet
+
+
+def _rows(members: Sequence[Mapping[str, Any]], described: schema.Fields, series: SeriesTable) -> Sheet:
+    used = [field for name, field in described.items() if any(name in member for member in members)]
+    return [
+        [column for field in used for column in schema.columns_of(field)],
+        *(
+            [cell for f in used for cell in _cells(f, member.get(f.name), member.get("name", ""), series)]
+            for member in members
+        ),
+    ]
+
+
+def _losses(losses: Losses) -> Sheet:
+    size = len(losses.b)
+    columns: dict[str, Sequence[Any]] = {"unit": losses.units}
+    columns |= {f"b{number}": column for number, column in enumerate(zip(*losses.b, strict=True), start=1)}
+    columns |= {"b0": losses.b0, "b00": [losses.b00, *[None] * (size - 1)]}
+    columns = {name: column for name, column in columns.items() if column}
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def _network(data: dict[str, Any], series: SeriesTable) -> dict[str, Sheet]:
+    net, sheets = data.pop("net"), {}
+    for name, field in schema.NETWORK.items():
+        if field.kind in schema.KEYED_KINDS and name in data:
+            sheet: Sheet = [[schema.KEYED_KINDS[field.kind], *field.parts]]
+            sheets[f"network.{name}"] = sheet
+            for entry, value in data.pop(name).items():
+                if isinstance(value, list) and len(field.parts) == 1:
+                    value = series.add(f"bus {entry}", name, value)
+                label = int(entry) if field.kind == "by bus" else entry
+                sheet.append([label, *(value if isinstance(value, list) else [value])])
+    elements = {name: net.pop(name) for name in list(net) if schema.net_fields()[name].kind == "rows"}
+    sheets["net"] = _pairs(net, schema.net_fields(), series)
+    sheets |= {f"net.{name}": _rows(rows, schema.net_fields(name), series) for name, rows in elements.items()}
+    return {"network": _pairs(data, schema.NETWORK, series), **sheets}

@@ -1,0 +1,1 @@
+"""From the values of any format, as typed, to a System or to all of its problems."""

@@ -1,0 +1,85 @@
+"""Remarks on a file that is valid, but may not say what its author meant."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import Any
+
+from hydromodel.declaration.horizon import Horizon
+from hydromodel.files.cells import convert
+from hydromodel.files.cells.tables import Grid, Table
+from hydromodel.files.cells.text import key, split_unit
+from hydromodel.files.parsing.series_columns import COUNT_HEADINGS, TIME_HEADINGS, Column, series_of
+
+
+def unused_columns(sheets: Sequence[Grid], used: Sequence[Column]) -> Iterator[str]:
+    named = set(used)
+    for grid in sheets:
+        table = next((column.table for column in used if column.table.grid is grid), None)
+        series = {} if table is None else series_of(table)
+        unused = [f"'{text}'" for i, text in series.items() if table and Column(table, i) not in named]
+        if table is None or unused:
+            which = ", ".join(unused) or "its columns"
+            yield f"{grid.place}: no field names {which}; a column counts only where a cell names it"
+
+
+def other_times(used: Sequence[Column], horizon: Horizon, date_order: str | None) -> Iterator[str]:
+    """Rows are matched by position, so times beside a series that are not the system's deserve a word."""
+    for table in dict.fromkeys(column.table for column in used):
+        times = _times(table, date_order)
+        if horizon.starts is not None:
+            for period, (time, start) in enumerate(zip(times, horizon.starts, strict=False), start=1):
+                if time.replace(tzinfo=None) != start.replace(tzinfo=None) and time != start:
+                    yield f"{table.grid.place}: the row of {time} is used for {horizon.label(period)}"
+                    break
+        elif len(times) > 1 and (times[0].tzinfo is None) == (times[1].tzinfo is None):
+            step = (times[1] - times[0]) / timedelta(hours=1)
+            if step > 0 and abs(step - horizon.hours[0]) > 1e-3:
+                yield (
+                    f"{table.grid.place}: its times are {step:g} h apart, but a period lasts "
+                    f"{horizon.hours[0]:g} h; set hours, or name that column in timestamps"
+                )
+
+
+def odd_counts(used: Sequence[Column], horizon: Horizon) -> Iterator[str]:
+    """A column that counts hours shows a row that is lost or out of place, or that is no period at all."""
+    for table in dict.fromkeys(column.table for column in used):
+        keys = {key(split_unit(text)[0]): index for index, text in table.headings.items()}
+        if (column := next((keys[name] for name in COUNT_HEADINGS if name in keys), None)) is None:
+            continue
+        counts = [_count(row.at(column), table) for row in table.periods]
+        if None not in counts[:2] and counts[-1] is None:
+            place = table.cell_place(table.periods[-1], column)
+            yield f"{place}: is not numbered like the rows above, but is read as period {len(counts)}"
+        elif len(numbers := [count for count in counts if count is not None]) == len(counts):
+            steps = zip(pairwise(numbers), pairwise(horizon.hours), strict=False)
+            for period, ((before, count), lengths) in enumerate(steps if "period" not in keys else (), 2):
+                # Rows may be numbered, share an hour, or give the hour at which they start or end.
+                if (count - before) % 24 not in (0, 1, *lengths):
+                    place = table.cell_place(table.periods[period - 1], column)
+                    yield f"{place}: {count} follows {before}, but the row is read as period {period}"
+                    break
+
+
+def _count(cell: Any, table: Table) -> int | None:
+    with suppress(ValueError):
+        return convert.integer(cell, table.grid.figures)
+    return None
+
+
+def energies(used: Sequence[Column], horizon: Horizon) -> Iterator[str]:
+    if any(hours != 1 for hours in horizon.hours):
+        for column in used:
+            if column.table.units[column.index].lower() == "mwh":
+                yield f"{column.place}: is headed MWh, but is read as MW, and not all periods last an hour"
+
+
+def _times(table: Table, date_order: str | None) -> list[datetime]:
+    for heading in TIME_HEADINGS:
+        with suppress(ValueError):
+            if (index := table.find(heading)) is not None:
+                times = Column(table, index).times(date_order)
+                # Dates alone, with the hour in another column, say nothing of the periods.
+                return times if any(time.hour or time.minute for time in times) else []
+    return []

@@ -1,0 +1,217 @@
+"""From values as typed to the values of fields, with every problem kept at its place."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hydromodel.declaration.checks.data_faults import MOST_UNITS
+from hydromodel.declaration.components import water_units
+from hydromodel.declaration.components.base import FieldDescription, Path
+from hydromodel.declaration.components.values import read_each, shown
+from hydromodel.errors import InputError
+from hydromodel.files.cells import convert, times
+from hydromodel.files.cells.numbers import Figures
+from hydromodel.files.cells.text import key, words
+from hydromodel.files.parsing.raw_record import Record
+from hydromodel.files.parsing.series_columns import CellsError, Column, Columns
+from hydromodel.files.schema import KEYED_KINDS, Fields, columns_of, parts_of, spellings
+
+# Stands for a value whose problem is reported already. No field accepts it, so no check builds on it.
+UNREAD = object()
+_MOST_KEYS = 200  # a hint for each of a million unknown keys would take minutes
+
+
+class Reading:
+    def __init__(self, figures: Figures, columns: Columns, problems: Sequence[str] = ()) -> None:
+        self.figures, self.columns = figures, columns
+        self.date_order: str | None = None
+        self.problems = list(problems)
+        self.places: dict[Path, str] = {}
+        self.used: list[Column] = []
+        self.unread: set[Path] = set()
+        self._stated_units: list[tuple[str, str, str]] = []  # place, the heading's unit, the field's
+
+    def place(self, path: Path) -> str:
+        """Where a field stands, or else the nearest table around it."""
+        return next(self.places[path[:n]] for n in range(len(path), -1, -1) if path[:n] in self.places)
+
+    def fields(self, record: Record, fields: Fields, path: Path, noun: str) -> dict[str, Any]:
+        """Unknown keys pass through, for the System to refuse with its hints."""
+        self.places[path] = record.place
+        if len(record) > _MOST_KEYS:
+            raise InputError(f"{record.place}: has {len(record):,} fields, which is far more than exist")
+        known = spellings(fields)
+        given: dict[str, dict[int | None, str]] = {}
+        data = {}
+        name = next((str(v).strip() for k, v in record.items() if key(k) == "name" and v is not None), "")
+        owner = f"{noun} '{name}'" if name and path else noun
+        for typed, value in record.items():
+            if words(typed) not in known:
+                data[typed], self.places[(*path, typed)] = value, record.places[typed]
+                continue
+            field, part = known[words(typed)]
+            others = given.setdefault(field.name, {})
+            if (
+                clash := others.get(part)
+                or others.get(None)
+                or (part is None and next(iter(others.values()), ""))
+            ):
+                self.problems.append(f"{record.places[typed]}: {owner}, {typed}: repeats '{clash}'")
+            else:
+                others[part] = typed
+        for field_name, typed_as in given.items():
+            slot = _Slot(self, fields[field_name], (*path, field_name), owner, name if path else "")
+            if (value := slot.read(record, typed_as)) is not None:
+                data[field_name] = value
+        return data
+
+    def state_unit(self, place: str, stated: str, expected: str) -> None:
+        if stated:
+            self._stated_units.append((place, stated, expected))
+
+    def check_units(self, flow_unit: Any, volume_unit: Any) -> None:
+        """Nothing is converted, so a heading such as "load (kW)" must not pass for MW."""
+        sizes = {
+            "flow": (water_units.cubic_metres_per_hour, flow_unit, "flow_unit"),
+            "volume": (water_units.cubic_metres, volume_unit, "volume_unit"),
+        }
+        for place, stated, expected in self._stated_units:
+            if expected == "MW" and key(stated) in ("w", "kw", "gw", "wh", "kwh", "gwh"):
+                self.problems.append(f"{place}: is headed {stated}, but must be in MW")
+            elif expected in sizes:
+                size, own, name = sizes[expected]
+                # Without a flow_unit, flows are volume units per hour, which m³/h may well be.
+                is_free = not isinstance(own, str) and (expected == "volume" or size(stated) == 1)
+                if size(stated) and not is_free and size(stated) != size(str(own)):
+                    self.problems.append(f"{place}: is headed {stated}, but {name} is {own or 'not set'}")
+
+
+class _Slot:
+    """One field of one record."""
+
+    def __init__(self, reading: Reading, field: FieldDescription, path: Path, owner: str, name: str) -> None:
+        self.reading, self.field, self.path, self.owner, self.name = reading, field, path, owner, name
+
+    def read(self, record: Record, typed_as: dict[int | None, str]) -> Any:
+        reading, field = self.reading, self.field
+        reading.places[self.path] = record.places[next(iter(typed_as.values()))]
+        if all(record[typed] is None for typed in typed_as.values()):
+            # An empty cell means "not given", unless that would be the same as a zero.
+            if field.default != 0 or field.kind == "flag":
+                return None
+            return self._fail(reading.places[self.path], field.name, "is empty; write 0 if it is zero")
+        if any(record[typed] is UNREAD for typed in typed_as.values()):
+            reading.unread.add(self.path)
+            return UNREAD
+        if None in typed_as:
+            return self._guarded(record, typed_as[None], field.name, field.kind)
+        columns = columns_of(field)
+        if field.shortest and all(
+            record.get(typed_as.get(i, "")) is None for i in range(field.shortest, len(columns))
+        ):
+            columns = columns[: field.shortest]
+        parts = [
+            self._guarded(record, typed_as[part], column, "series" if field.kind == "limits" else "number")
+            if part in typed_as
+            else self._fail(record.place, column, f"is missing; {field.name} needs {', '.join(columns)}")
+            for part, column in enumerate(columns)
+        ]
+        return UNREAD if UNREAD in parts else parts
+
+    def _fail(self, place: str, column: str, cause: str) -> Any:
+        self.reading.problems.append(f"{place}: {self.owner}, {column}: {cause}")
+        self.reading.unread.add(self.path)
+        return UNREAD
+
+    def _guarded(self, record: Record, typed: str, column: str, kind: str) -> Any:
+        place = record.places[typed]
+        self.reading.state_unit(f"{place}: {self.owner}, {column}", record.units[typed], self.field.unit)
+        try:
+            return self._value(convert.filled(record[typed]), kind, column)
+        except CellsError as error:
+            for cell, cause in error.found:
+                self._fail(cell, column, cause)
+        except InputError as error:  # of a whole file, so said once for all the fields that use it
+            self.reading.problems += error.problems
+            self.reading.unread.add(self.path)
+        except ValueError as error:
+            self._fail(place, column, str(error))
+        return UNREAD
+
+    def _value(self, value: Any, kind: str, column: str) -> Any:
+        reading, figures, is_text = self.reading, self.reading.figures, isinstance(value, str)
+        match kind:
+            case "text":
+                return convert.text(value)
+            case "choice":
+                return convert.text(value).strip().casefold()
+            case "names" if isinstance(value, list):
+                return list(read_each(value, convert.text))
+            case "flag":
+                return convert.flag(value)
+            case "integer":
+                return convert.integer(value, figures)
+            case "number":
+                return convert.number(value, figures)
+            case "series" if isinstance(value, dict) or (is_text and not convert.is_number(value)):
+                return self._column(value, column).numbers()
+            case "limits" if isinstance(value, list) and len(value) == 2:
+                return [
+                    self._value(end, "series", c)
+                    for end, c in zip(value, columns_of(self.field), strict=True)
+                ]
+            case "history" if is_text and ";" in value:
+                return convert.listed(value)
+            case "zones" if is_text:
+                return convert.zones(value)
+            case "integers" if not isinstance(value, list):
+                return convert.periods(convert.text(value))
+            case "timestamp":
+                return times.read_time(value, reading.date_order or times.order_of([value]))
+            case "timestamps" if isinstance(value, list):
+                order = reading.date_order or times.order_of(value)
+                return read_each(value, lambda time: times.read_time(time, order))
+            case "timestamps" if isinstance(value, str | dict):
+                return self._column(value, column).times(reading.date_order)
+            case "component" | "components":
+                return self._components(value)
+            case "coefficients" if is_text:
+                parts = ", ".join(self.field.parts)
+                raise ValueError(f"must be the numbers [{parts}]; a formula needs a Python file")
+            case "series" | "history" | "zones" | "integers" | "coefficients" | "numbers" | "matrix":
+                return convert.numbers(value, figures)
+            case _ if kind in KEYED_KINDS:
+                return self._keyed(value)
+        return value
+
+    def _column(self, reference: Any, name: str) -> Column:
+        unit = self.name
+        names = [f"{unit} {name}", f"{name} {unit}", unit, name] if unit else [name]
+        column = self.reading.columns.find(reference, names)
+        self.reading.used.append(column)
+        self.reading.places[self.path] += f" ({column.place})"
+        stated = column.table.units[column.index]
+        self.reading.state_unit(f"{column.place}: {self.owner}, {name}", stated, self.field.unit)
+        return column
+
+    def _components(self, value: Any) -> Any:
+        assert self.field.component is not None
+        fields, noun = parts_of(self.field), self.field.component.noun
+        members = value if isinstance(value, list) and self.field.kind == "components" else [value]
+        if len(members) > MOST_UNITS:
+            raise ValueError(f"has {len(members):,} units; the limit is {MOST_UNITS:,}")
+        if not all(isinstance(member, Record) for member in members):
+            brackets = "[[{}]]" if self.field.kind == "components" else "[{}]"
+            raise ValueError(f"must be a table headed {brackets.format(self.field.name)}, not {shown(value)}")
+        if self.field.kind == "component":
+            return self.reading.fields(value, fields, self.path, noun)
+        return [self.reading.fields(each, fields, (*self.path, i), noun) for i, each in enumerate(members)]
+
+    def _keyed(self, record: Any) -> Any:
+        if not isinstance(record, Record):
+            raise ValueError(f"must be a table with an entry for each {KEYED_KINDS[self.field.kind]}")
+        found = {}
+        for name, value in record.items():
+            self.reading.places[(*self.path, name)] = record.places[name]
+            kind = "series" if self.field.parts == ("scale",) else "choice" if value == "net" else "numbers"
+            found[name.strip()] = self._guarded(record, name, f"{self.field.name} {name}", kind)
+        return UNREAD if UNREAD in found.values() else found

@@ -1,0 +1,158 @@
+"""A result as a page, and as a fragment for notebooks."""
+
+import os
+from collections.abc import Iterator
+
+from hydromodel._disk.atomic import write_text
+from hydromodel.errors import shortened
+from hydromodel.feasibility import TOLERANCE
+from hydromodel.reports.page import Page, Section, Tile, figures
+from hydromodel.reports.result.plots import MOST_PANELS, ResultPlots
+from hydromodel.reports.result.schedule_plots import energy, kind_of, series_of
+from hydromodel.results import Result
+from hydromodel.results.summary import money, shed_mwh
+from hydromodel.results.tables import Column, Table, spans
+
+_VERDICTS = {
+    "optimal": "Feasible, and proven optimal",
+    "feasible": "Feasible",
+    "infeasible": "Infeasible: no schedule can exist. This is the best attempt.",
+    "unknown": "Not feasible: no feasible schedule was found. This is the best attempt.",
+}
+_MOST_VIOLATIONS = 15
+_MOST_VARIABLES = 1000
+
+
+def write_report(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write one page that loads nothing from anywhere else."""
+    sections = [*_findings(result), *schedule_figures(result), *_tables(result), _about(result)]
+    write_text(path, _page(result, sections).document())
+
+
+def result_html(result: Result) -> str:
+    """The verdict and the dispatch, or a hand-written model's first variables."""
+    shown = figures([("Dispatch", ResultPlots(result).dispatch, "")])
+    return _page(result, [*_findings(result), *shown, *_variables(result, 12)]).fragment()
+
+
+def _page(result: Result, sections: list[Section]) -> Page:
+    verdict = _VERDICTS.get(result.status, result.status)
+    return Page(result.case, verdict, "good" if result.feasible else "bad", list(_tiles(result)), sections)
+
+
+def _tiles(result: Result) -> Iterator[Tile]:
+    parts = ", ".join(f"{name} {money(value)}" for name, value in result.cost_parts.items())
+    detail = parts if len(result.cost_parts) > 1 else f"over {sum(result.hours):g} h" if result.hours else ""
+    label = "Cost ($)" if result.units else "Objective"
+    yield Tile(label, money(result.cost), detail if result.feasible else "of an infeasible attempt")
+    side, bound = (
+        ("upper", result.upper_bound) if result.lower_bound is None else ("lower", result.lower_bound)
+    )
+    if result.gap is not None and bound is not None:
+        yield Tile("Gap to the optimum, at most", f"{result.gap:.4%}", f"{side} bound {money(bound)}")
+    elif result.feasible:
+        yield Tile("Gap to the optimum", "unknown", "no bound is proved")
+    replayed = ", replayed in pandapower" if "replay" in result.network else ""
+    yield Tile("Largest violation", f"{result.max_violation:,.3g}", f"tolerance {TOLERANCE:g}{replayed}")
+    seed = "" if result.seed is None else f"seed {result.seed}, "
+    effort = f"{result.evaluations:,}\xa0evaluation{'s' * (result.evaluations != 1)}"
+    yield Tile("Solver", result.solver, f"{seed}{effort}, {result.seconds:.1f}\xa0s")
+
+
+def _findings(result: Result) -> Iterator[Section]:
+    if result.impossibilities:
+        yield Section("Why no schedule can exist", lines=shortened(result.impossibilities, 20))
+    if count := len(result.violations):
+        rows = [{"name": each.name, "amount": each.amount} for each in result.violations[:_MOST_VIOLATIONS]]
+        table = Table([Column("name", "Constraint"), Column("amount", "Missed by", ",.6g")], rows)
+        text = f"The worst {len(rows)} of {count:,}, each" if count > len(rows) else "Each"
+        yield Section("Violations", f"{text} in its own unit.", table=table)
+    shed = shed_mwh(result)
+    if notes := [*([f"{shed:,.6g} MWh of load is shed."] if shed else []), *result.notes]:
+        yield Section("Notes", lines=notes)
+
+
+def schedule_figures(result: Result) -> Iterator[Section]:
+    plot, system = ResultPlots(result), result.system
+
+    def selection(key: str) -> str:
+        count = len(series_of(result, key))
+        return f"The {MOST_PANELS} of {count} plants that give most energy." if count > MOST_PANELS else ""
+
+    river = "Water flows along the arrows, which carry its travel time. Filled plants have a reservoir."
+    near = "" if result.status == "optimal" else ", for a small change to this very schedule"
+    water = f"What one more unit of water at a plant would save{near}."
+    rated = "The most loaded branches. A red dot marks one that is at its rating, or above."
+    unrated = "The largest flows. No branch has a rating."
+    wanted = [
+        ("Dispatch", plot.dispatch, ""),
+        ("Volumes", plot.volumes, selection("volume")),
+        ("Discharges", plot.discharges, selection("discharge")),
+        *([("Cascade", plot.cascade, river)] if system and system.cascade.edges else []),
+        ("Prices", plot.prices, f"What one more MWh of load would cost{near}."),
+        ("Water values", plot.water_values, f"{water} {selection('water_value')}".strip()),
+        ("Voltages", plot.voltages, ""),
+        ("Line loadings", plot.loadings, rated if result.network.get("loading_percent") else unrated),
+    ]
+    rows = [row for row in result.history if row.violation == 0] or result.history
+    if len({row.evaluations for row in rows}) > 1:  # one point is no curve
+        wanted.append(("Convergence", plot.convergence, ""))
+    return figures(wanted)
+
+
+def _tables(result: Result) -> Iterator[Section]:
+    if limits := result.network.get("binding"):
+        table = _binding(limits)
+        text = "The price is what one more unit of the limit would save in an hour."
+        priced = any(column.key == "price" for column in table.columns)
+        yield Section("Binding network limits", text * priced, table=table, folded=len(table.rows) > 15)
+    if result.units:
+        yield Section("Units", table=_units(result), folded=len(result.units) > 15)
+    yield from _variables(result, _MOST_VARIABLES)
+
+
+def _binding(limits: list[dict]) -> Table:
+    grouped: dict[tuple[str, str], list[dict]] = {}
+    for limit in limits:
+        grouped.setdefault((limit["limit"], limit["element"]), []).append(limit)
+    rows = [
+        {
+            **group[0],
+            "periods": spans([limit["period"] for limit in group]),
+            "price": max((limit["price"] for limit in group if limit["price"] is not None), default=None),
+        }
+        for group in grouped.values()
+    ]
+    columns = [Column("limit", "Limit"), Column("element", "Element"), Column("periods", "Periods")]
+    columns += [Column("bound", "Bound", ",.5g"), Column("price", "Highest price ($/h)", ",.4g")]
+    return Table(columns, sorted(rows, key=lambda row: (-(row["price"] or 0), row["limit"]))).filled()
+
+
+def _units(result: Result) -> Table:
+    rows = [
+        {"name": name, "kind": kind_of(result, name), "mwh": energy(result, name)}
+        | {"least": min(power), "most": max(power), "volume": result.units[name].get("volume", [None])[-1]}
+        for name, power in series_of(result, "power_mw").items()
+    ]
+    columns = [Column("name", "Unit"), Column("kind", "Kind"), Column("mwh", "Energy (MWh)", ",.1f")]
+    columns += [Column("least", "Least (MW)", ",.1f"), Column("most", "Most (MW)", ",.1f")]
+    return Table([*columns, Column("volume", "Final volume", ",.2f")], rows).filled()
+
+
+def _variables(result: Result, most: int) -> Iterator[Section]:
+    if count := len(result.variables):
+        rows = [{"name": name, "value": value} for name, value in list(result.variables.items())[:most]]
+        text = f"The first {most:,} of {count:,}; the result holds them all." if count > most else ""
+        table = Table([Column("name", "Variable"), Column("value", "Value", ",.8g")], rows)
+        yield Section("Variables", text, table=table, folded=len(rows) > 30)
+
+
+def _about(result: Result) -> Section:
+    facts = {
+        "System": result.system.description if result.system else "",
+        "Network": result.network.get("model", "").upper().replace("NONE", "left out"),
+        "Options": ", ".join(f"{key}={value}" for key, value in result.options.items()),
+        "Iterations": f"{result.iterations:,}",
+        "Stopped by": result.stop,
+    }
+    return Section("About this run", facts=[(label, text) for label, text in facts.items() if text])

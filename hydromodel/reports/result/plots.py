@@ -1,0 +1,121 @@
+"""`result.plot`."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hydromodel.errors import InputError, did_you_mean
+from hydromodel.reports.chart import (
+    BLUE,
+    GREY,
+    RED,
+    Chart,
+    NothingToPlotError,
+    add_legend,
+    log_x,
+    new_chart,
+    styled,
+)
+from hydromodel.reports.result import cascade_plot, network_plots, schedule_plots
+from hydromodel.results import Result
+
+MOST_PANELS = 48
+Plants = str | Sequence[str] | None
+
+
+class ResultPlots:
+    """Each method returns a Matplotlib figure, with `.save(path)` for SVG, PDF and PNG."""
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+
+    def __call__(self) -> Chart:
+        return self.dispatch() if self._result.units else self.convergence()
+
+    def __repr__(self) -> str:
+        return f"<plots: {', '.join(f'{name}()' for name in vars(ResultPlots) if name[0] != '_')}>"
+
+    def dispatch(self) -> Chart:
+        """Every unit's output, stacked against the load."""
+        _need(schedule_plots.series_of(self._result, "power_mw"), "dispatch", "units")
+        return schedule_plots.dispatch(self._result)
+
+    def volumes(self, plants: Plants = None) -> Chart:
+        """Reservoir volumes with their limits and final targets."""
+        return schedule_plots.volumes(self._result, self._chosen("volume", plants))
+
+    def discharges(self, plants: Plants = None) -> Chart:
+        """Discharges with their limits and prohibited zones, and spill on top."""
+        return schedule_plots.discharges(self._result, self._chosen("discharge", plants))
+
+    def cascade(self) -> Chart:
+        """The plants, and the travel times between them."""
+        system = self._result.system
+        _need(system and system.hydro, "cascade", "system with hydro plants")
+        assert system is not None
+        return cascade_plot.cascade(system.cascade, {plant.name for plant in system.hydro if plant.volume})
+
+    def prices(self) -> Chart:
+        """Marginal prices; on a network also their range over the buses."""
+        _need(np.isfinite(self._result.totals.get("price", [])).any(), "prices", _DUALS)
+        return schedule_plots.prices(self._result)
+
+    def water_values(self, plants: Plants = None) -> Chart:
+        """What one more unit of water would save at each plant."""
+        _need(schedule_plots.series_of(self._result, "water_value"), "water_values", _DUALS)
+        return schedule_plots.water_values(self._result, self._chosen("water_value", plants))
+
+    def voltages(self) -> Chart:
+        """Each bus's mean voltage and its range over time, between its limits."""
+        _need(self._result.network.get("vm_pu"), "voltages", "AC network")
+        return network_plots.voltages(self._result)
+
+    def loadings(self, count: int = network_plots.MOST_BRANCHES) -> Chart:
+        """The most loaded branches over time, with a dot where one is full."""
+        _need(self._result.network.get("p_from_mw"), "loadings", "network branches")
+        if not isinstance(count, int) or count < 1:
+            raise InputError(f"plot.loadings: count must be a whole number from 1, not {count!r}")
+        return network_plots.loadings(self._result, count)
+
+    @styled
+    def convergence(self) -> Chart:
+        """The best feasible cost against evaluations, or the least violation if none was feasible."""
+        result = self._result
+        costs = [(row.evaluations, row.cost) for row in result.history if row.violation == 0]
+        points = costs or [(row.evaluations, row.violation) for row in result.history]
+        points = [point for point in points if math.isfinite(point[1])]
+        _need(points, "convergence", "history")
+        chart, axes = new_chart(2.3, "Evaluations", "Best cost" if costs else "Least violation")
+        style = {"color": BLUE if costs else RED, "marker": "o", "markersize": 3, "markevery": [-1]}
+        line = axes.step(*zip(*points, strict=True), where="post", **style)[0]
+        bound = result.upper_bound if result.lower_bound is None else result.lower_bound
+        if costs and bound is not None:
+            floor = axes.axhline(bound, color=GREY, linestyle="--", linewidth=0.9)
+            add_legend(axes, [(line, result.solver), (floor, "Proven bound")])
+        if points[-1][0] > 1000:
+            log_x(axes)
+        else:
+            axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+        axes.grid(axis="y")
+        return chart
+
+    def _chosen(self, key: str, plants: Plants) -> list[str]:
+        """The plants asked for; else all, or those that give most energy where all would not fit."""
+        known = list(schedule_plots.series_of(self._result, key))
+        _need(known, f"{key}s", f"plant with a {key}")
+        if plants is None or len(plants) == 0:
+            largest = sorted(known, key=lambda name: -schedule_plots.energy(self._result, name))
+            return [name for name in known if name in largest[:MOST_PANELS]]
+        names = [plants] if isinstance(plants, str) else list(dict.fromkeys(plants))
+        if unknown := [name for name in names if name not in known]:
+            raise InputError(*(f"plot.{key}s: '{n}' has no {key}{did_you_mean(n, known)}" for n in unknown))
+        return names
+
+
+_DUALS = "such multipliers; the solvers hybrid and ipopt give them for a feasible schedule"
+
+
+def _need(data: object, plot: str, what: str) -> None:
+    if not data:
+        raise NothingToPlotError(f"plot.{plot}: the result has no {what}")

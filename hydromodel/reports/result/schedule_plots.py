@@ -1,0 +1,226 @@
+"""Figures of a schedule: power, water and their prices."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from hydromodel.reports.chart import (
+    BLUE,
+    GREY,
+    INK,
+    PALE,
+    PALETTE,
+    RED,
+    WIDTH,
+    Chart,
+    Thousands,
+    add_legend,
+    literal,
+    styled,
+)
+from hydromodel.reports.result.timeline import Timeline
+from hydromodel.results import Result
+
+MOST_LAYERS = 12
+_NAMED_PER_KIND = 4
+_SHADES = {"thermal": "YlOrBr", "hydro": "Blues", "renewable": "Greens"}  # from the bottom of the stack
+_SPILL = PALETTE[4]
+
+
+class _Layer(NamedTuple):
+    label: str
+    power: np.ndarray
+    style: dict[str, Any]
+
+
+def kind_of(result: Result, name: str) -> str:
+    if "discharge" in result.units[name]:
+        return "hydro"
+    if result.system is None:
+        return "renewable" if "curtailed_mw" in result.units[name] else "thermal"
+    return "thermal" if any(unit.name == name for unit in result.system.thermal) else "renewable"
+
+
+def energy(result: Result, name: str) -> float:
+    return float(np.dot(result.hours, result.units[name].get("power_mw", np.zeros(len(result.hours)))))
+
+
+def series_of(result: Result, key: str) -> dict[str, list[float]]:
+    return {name: unit[key] for name, unit in result.units.items() if np.isfinite(unit.get(key, [])).any()}
+
+
+def _layers(result: Result) -> Iterator[_Layer]:
+    power = series_of(result, "power_mw")
+    for kind, shades in _SHADES.items():
+        names = [name for name in power if kind_of(result, name) == kind]
+        groups = [(name, [name]) for name in names]
+        if len(power) > MOST_LAYERS and len(names) > _NAMED_PER_KIND + 1:
+            names.sort(key=lambda name: -energy(result, name))
+            rest = names[_NAMED_PER_KIND:]
+            groups = [*((n, [n]) for n in names[:_NAMED_PER_KIND]), (f"{len(rest)} other {kind}", rest)]
+        for (label, members), shade in zip(groups, np.linspace(0.72, 0.28, len(groups)), strict=True):
+            total = np.nansum([power[name] for name in members], axis=0)
+            yield _Layer(label, total, {"facecolor": colormaps[shades](shade)})
+    if pumps := list(series_of(result, "pump_mw").values()):
+        yield _Layer("Pumping", -np.nansum(pumps, axis=0), {"facecolor": PALETTE[3]})
+    if max(shed := result.totals.get("shed_mw", [0.0])) > 1e-3:
+        yield _Layer("Load shed", np.array(shed), {"facecolor": RED, "hatch": "////"})
+
+
+@styled
+def dispatch(result: Result) -> Chart:
+    time, layers = Timeline(result), list(_layers(result))
+    chart, axes = time.chart(max(3.0, 0.9 + 0.18 * len(layers)), "Power (MW)")
+    above, below, entries = np.zeros(len(result.hours)), np.zeros(len(result.hours)), []
+    for label, power, style in layers:
+        style |= {"edgecolor": "white", "linewidth": 0.3}
+        for base, part in ((above, np.maximum(power, 0)), (below, np.minimum(power, 0))):
+            if np.abs(part).max() > 1e-6:
+                time.band(axes, base, base + part, **style)
+                base += part
+        entries.append((Patch(**style), label))
+    if load := result.totals.get("load_mw"):
+        entries.append((time.steps(axes, load, color=INK, linewidth=1.5), "Load"))
+        if np.any(np.abs(losses := result.totals.get("loss_mw", 0.0)) > 1e-3):
+            line = time.steps(axes, np.add(load, losses), color=INK, linewidth=0.8, linestyle="--")
+            entries.append((line, "Load and losses"))
+    if not below.any():
+        axes.set_ylim(bottom=0)
+    axes.grid(axis="y")
+    add_legend(axes, entries[::-1])
+    return chart
+
+
+def _with_unit(quantity: str, unit: str | None) -> str:
+    return f"{quantity} ({unit})" if unit else quantity
+
+
+def _panels(time: Timeline, names: Sequence[str], ylabel: str) -> tuple[Chart, dict[str, Any]]:
+    """One small plot for each plant. Placed by hand, since a layout engine needs seconds for 40."""
+    count = len(names)
+    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+    rows = math.ceil(count / columns)
+    width, height = (WIDTH - 0.3) / columns, 1.7 if rows == 1 else 1.25 if count <= 9 else 0.82
+    total = rows * height + 0.7
+    chart, panels = Chart(figsize=(WIDTH, total)), {}
+    for position, name in enumerate(names):
+        row, column = divmod(position, columns)
+        left, bottom = 0.7 + column * width, 0.42 + (rows - 1 - row) * height
+        box = (left / WIDTH, bottom / total, (width - 0.55) / WIDTH, (height - 0.27) / total)
+        axes = panels[name] = chart.add_axes(box)
+        axes.set_title(literal(name, int(12 * width)), y=1.0)
+        time.mark(axes, 12 // columns + 1)
+        if position + columns < count:
+            axes.set_xticks([])
+        axes.yaxis.set_major_locator(MaxNLocator(4 if count <= 9 else 2, steps=[1, 2, 2.5, 5, 10]))
+        axes.yaxis.set_major_formatter(Thousands())
+        axes.tick_params(labelsize=7, length=2, pad=2)
+    chart.supxlabel(literal(time.label), y=0.05 / total, fontsize=8)
+    chart.supylabel(literal(ylabel), x=0.03 / WIDTH, fontsize=8)
+    return chart, panels
+
+
+def _draw_limits(axes: Any, time: Timeline, limits: Sequence[tuple[float, float]]) -> Any:
+    low, high = np.where(np.isfinite(limits), limits, np.nan).T
+    time.band(axes, low, high, facecolor=PALE, alpha=0.55)
+    lines = [time.steps(axes, end, color=GREY, linewidth=0.7, linestyle="--") for end in (low, high)]
+    if axes.bbox.height < 0.7 * axes.figure.dpi and low.min() < high.max():  # there is room for two ticks
+        ends = low.min(), high.max()
+        axes.set_yticks(ends, [f"{end:,.0f}" if end >= 100 else f"{end:.3g}" for end in ends])
+    return lines[0]
+
+
+def _top_legend(chart: Chart, handles: Mapping[str, Any]) -> None:
+    chart.legend(handles.values(), handles, loc="upper right", ncols=len(handles), borderaxespad=0)
+
+
+def _plants(result: Result) -> dict[str, Any]:
+    return {plant.name: plant for plant in result.system.hydro} if result.system else {}
+
+
+@styled
+def volumes(result: Result, names: Sequence[str]) -> Chart:
+    time, plants, periods = Timeline(result), _plants(result), range(1, len(result.hours) + 1)
+    chart, panels = _panels(time, names, _with_unit("Volume", result.volume_unit))
+    handles = {"Volume": Line2D([], [], color=BLUE)}
+    for name, axes in panels.items():
+        first = math.nan
+        if plant := plants.get(name):
+            first = plant.volume_initial
+            handles["Limits"] = _draw_limits(axes, time, [plant.volume_range(t) for t in periods])
+            for label, marker, final in (
+                ("Final target", "o", plant.volume_final),
+                ("Final minimum", "^", plant.volume_final_min),
+            ):
+                if final is not None:
+                    style = {"color": INK, "markersize": 4, "fillstyle": "none", "clip_on": False}
+                    handles[label] = axes.plot(time.edges[-1], final, marker, **style)[0]
+        marker = "." if len(periods) == 1 else ""
+        axes.plot(time.edges, [first, *result.units[name]["volume"]], color=BLUE, marker=marker)
+    _top_legend(chart, handles)
+    return chart
+
+
+@styled
+def discharges(result: Result, names: Sequence[str]) -> Chart:
+    time, plants, periods = Timeline(result), _plants(result), range(1, len(result.hours) + 1)
+    unit = result.flow_unit or (result.volume_unit and f"{result.volume_unit}/h")
+    chart, panels = _panels(time, names, _with_unit("Discharge", unit))
+    handles = {"Discharge": Line2D([], [], color=BLUE)}
+    for name, axes in panels.items():
+        flow, spill = result.units[name]["discharge"], result.units[name].get("spill", [0.0])
+        if plant := plants.get(name):
+            handles["Limits"] = _draw_limits(axes, time, [plant.discharge_range(t) for t in periods])
+            for zone in plant.prohibited_discharge:
+                handles["Prohibited"] = axes.axhspan(*zone, facecolor=RED, alpha=0.2, linewidth=0)
+        if max(spill) > 1e-5:
+            handles["Spill, on top"] = time.band(axes, flow, np.add(flow, spill), facecolor=_SPILL)
+        time.steps(axes, flow, color=BLUE, linewidth=1.3 if len(names) <= 9 else 0.9)
+    _top_legend(chart, handles)
+    return chart
+
+
+@styled
+def prices(result: Result) -> Chart:
+    time, entries = Timeline(result), []
+    chart, axes = time.chart(2.3, "Price ($/MWh)")
+    nodal = np.array(list(result.network.get("price", {}).values()), dtype=float)
+    label = "Load-weighted mean" if nodal.size else "Energy"
+    entries.append((time.steps(axes, result.totals["price"], color=BLUE), label))
+    if nodal.size:
+        band = time.band(axes, nodal.min(axis=0), nodal.max(axis=0), facecolor=BLUE, alpha=0.18)
+        entries.append((band, "Range over buses"))
+    if reserve := result.totals.get("reserve_price"):
+        entries.append((time.steps(axes, reserve, color=PALETTE[1]), "Reserve"))
+    _hide_noise(axes)
+    axes.grid(axis="y")
+    if len(entries) > 1:
+        add_legend(axes, entries)
+    return chart
+
+
+@styled
+def water_values(result: Result, names: Sequence[str]) -> Chart:
+    time, label = Timeline(result), f"Water value ($ per {result.volume_unit or 'unit'})"
+    values = {name: result.units[name]["water_value"] for name in names}
+    if len(values) > len(PALETTE):
+        return time.heatmap(values, label, cmap="viridis")[0]
+    chart, axes = time.chart(2.3, label)
+    lines = [time.steps(axes, series, color=c) for series, c in zip(values.values(), PALETTE, strict=False)]
+    _hide_noise(axes)
+    axes.grid(axis="y")
+    add_legend(axes, list(zip(lines, values, strict=True)))
+    return chart
+
+
+def _hide_noise(axes: Any) -> None:
+    """A constant multiplier varies in its last digits, which must not fill the plot."""
+    low, high = axes.get_ylim()
+    if high - low < (least := max(0.02 * abs(high), 1e-4)):
+        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)

@@ -1,0 +1,177 @@
+"""`study.plot`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hydromodel.errors import InputError, did_you_mean
+from hydromodel.reports.chart import (
+    BLUE,
+    GREY,
+    INK,
+    PALETTE,
+    Chart,
+    NothingToPlotError,
+    Thousands,
+    add_legend,
+    literal,
+    log_x,
+    new_chart,
+    styled,
+)
+from hydromodel.results import Result
+from hydromodel.results.trials.analysis import Analysis
+
+MOST_CURVES = len(PALETTE)
+_POINTS = 200
+
+
+class StudyPlots:
+    """Each method returns a Matplotlib figure, with `.save(path)` for SVG, PDF and PNG."""
+
+    def __init__(self, study: Analysis) -> None:
+        self._study = study
+        self._quantity = "Cost ($)" if study.best and study.best.units else "Objective"
+
+    def __call__(self) -> Chart:
+        return self.costs()
+
+    def __repr__(self) -> str:
+        return "<plots: costs(), convergence(), sweep(parameter)>"
+
+    @styled
+    def costs(self) -> Chart:
+        """Each entry's feasible trials, as dots on a box from quartile to quartile."""
+        study = self._study
+        if study.best is None:
+            raise NothingToPlotError("plot.costs: no trial is feasible")
+        count = len(study.costs)
+        chart, axes = new_chart(0.9 + count * (0.32 if count <= 12 else 0.2), self._quantity)
+        labels = []
+        for row, (label, costs) in enumerate(study.costs.items()):
+            trials = len(study.by_entry[label])
+            labels.append(
+                literal(label, 40) + (f" ({len(costs)} of {trials})" if len(costs) < trials else "")
+            )
+            if costs:
+                low, median, high = np.percentile(costs, [25, 50, 75])
+                axes.hlines(row, min(costs), max(costs), color=GREY, linewidth=0.7, zorder=1)
+                axes.fill_betweenx([row - 0.3, row + 0.3], low, high, facecolor="#d6e8f5", zorder=1.5)
+                axes.vlines(median, row - 0.3, row + 0.3, color=INK, linewidth=1)
+                apart = (np.arange(len(costs)) * 0.618 + 0.5) % 1 - 0.5
+                axes.plot(costs, row + 0.4 * apart, "o", color=BLUE, markersize=3, alpha=0.7, mew=0)
+        axes.set_yticks(range(count), labels)
+        axes.set_ylim(count - 0.4, -0.6)
+        axes.tick_params(axis="y", length=0)
+        axes.xaxis.set_major_formatter(Thousands())
+        axes.locator_params(axis="x", nbins=6)
+        axes.grid(axis="x")
+        if marks := self._yardsticks(axes.axvline):
+            add_legend(axes, marks)
+        return chart
+
+    @styled
+    def convergence(self, against: str | None = None, entries: Sequence[str] | None = None) -> Chart:
+        """The median of the best feasible cost so far, in a band from quartile to quartile.
+
+        `against` is "evaluations" or "seconds"; by default it is the budget's. Without `entries`, a study of
+        more than ten shows each solver's best. A curve begins when most of its trials are feasible.
+        """
+        study = self._study
+        against = against or ("seconds" if study.plan.budget.time_limit else "evaluations")
+        if against not in ("evaluations", "seconds"):
+            raise InputError(f"plot.convergence: against must be 'evaluations' or 'seconds', not {against!r}")
+        chart, axes = new_chart(3.0, against.capitalize(), self._quantity)
+        legend = []
+        for label, colour in zip(self._chosen(entries), PALETTE * len(study.costs), strict=False):
+            results = [trial.result for trial in study.by_entry[label] if trial.result]
+            steps, (low, median, high) = _quartiles(results, against, study.sense)
+            if np.isfinite(median).any():
+                axes.fill_between(steps, low, high, step="post", color=colour, alpha=0.18, linewidth=0)
+                end = {"marker": "o", "markersize": 3, "markevery": [-1]}
+                legend.append((axes.step(steps, median, where="post", color=colour, **end)[0], label))
+        if not legend:
+            raise NothingToPlotError("plot.convergence: no entry is feasible in most of its trials")
+        log_x(axes)
+        axes.grid(axis="y")
+        add_legend(axes, legend + self._yardsticks(axes.axhline))
+        return chart
+
+    @styled
+    def sweep(self, parameter: str) -> Chart:
+        """The mean cost at each value of a swept parameter, with a bar from the least to the most."""
+        study = self._study
+        curves: dict[str, dict[Any, list[float]]] = {}
+        for entry in study.plan.entries:
+            if parameter in entry.swept and (costs := study.costs[entry.label]):
+                value = entry.swept[parameter]
+                value = value if type(value) in (int, float) else literal(value)
+                curves.setdefault(entry.solver, {}).setdefault(value, []).extend(costs)
+        if not curves:
+            raise NothingToPlotError(f"plot.sweep: no feasible trial belongs to a sweep of {parameter!r}")
+        is_numeric = not any(isinstance(value, str) for curve in curves.values() for value in curve)
+        chart, axes = new_chart(2.6, parameter, self._quantity)
+        legend = []
+        for (solver, curve), colour in zip(curves.items(), PALETTE * len(curves), strict=False):
+            values = sorted(curve) if is_numeric else list(curve)
+            places = values if is_numeric else list(map(str, values))
+            low, mean, high = ([of(curve[value]) for value in values] for of in (min, np.mean, max))
+            axes.vlines(places, low, high, color=colour, linewidth=4, alpha=0.25)
+            legend.append((axes.plot(places, mean, "o-", color=colour, markersize=3.5)[0], solver))
+        axes.grid(axis="y")
+        add_legend(axes, legend)
+        return chart
+
+    def _chosen(self, entries: Sequence[str] | None) -> list[str]:
+        costs = self._study.costs
+        if entries is None:
+            ranked = sorted(
+                filter(costs.get, costs), key=lambda each: self._study.sense * np.mean(costs[each])
+            )
+            if len(ranked) > MOST_CURVES:  # one solver's sweep must not crowd out the other solvers
+                solvers = {entry.label: entry.solver for entry in self._study.plan.entries}
+                best_of_solver = {solvers[label]: label for label in reversed(ranked)}
+                ranked = [label for label in ranked if label in best_of_solver.values()]
+            return [label for label in costs if label in ranked[:MOST_CURVES]]
+        labels = [entries] if isinstance(entries, str) else list(entries)
+        if unknown := [label for label in labels if label not in costs]:
+            raise InputError(
+                *(f"plot.convergence: no entry is '{x}'{did_you_mean(x, costs)}" for x in unknown)
+            )
+        return labels
+
+    def _yardsticks(self, draw: Any) -> list[tuple[Any, str]]:
+        study = self._study
+        published = min((row["published_min"] for row in study.table("published").rows), default=None)
+        marks = [
+            ("Proven optimum", study.optimum, GREY, "--"),
+            ("Proven bound", study.bound if study.optimum is None else None, GREY, "--"),
+            ("IPOPT's result", study.ipopt_cost if study.optimum is None else None, INK, ":"),
+            ("Best published", published, PALETTE[7], "-."),
+        ]
+        return [
+            (draw(value, color=colour, linestyle=dashes, linewidth=0.9, zorder=1), label)
+            for label, value, colour, dashes in marks
+            if value is not None
+        ]
+
+
+def _quartiles(results: list[Result], against: str, sense: int) -> tuple[np.ndarray, np.ndarray]:
+    """Steps, and the three quartiles at each. A trial ranks last until it is feasible."""
+    curves = []
+    for result in results:
+        rows = [(getattr(row, against), sense * row.cost) for row in result.history if row.violation == 0]
+        # Only the check on the model makes a trial feasible, whatever its search believed.
+        rows = [*rows, (getattr(result, against), sense * result.cost)] if result.feasible else []
+        curves.append(np.array(rows, dtype=float).reshape(-1, 2))
+    spent = np.concatenate([[], *(curve[:, 0] for curve in curves)])
+    if not spent.size:
+        return spent, np.empty((3, 0))
+    least = max(spent.min(), 1.0 if against == "evaluations" else 1e-3)
+    steps = np.geomspace(least, max(spent.max(), least), _POINTS)
+    best = [np.append(np.inf, curve[:, 1])[np.searchsorted(curve[:, 0], steps, "right")] for curve in curves]
+    low = np.quantile(best, 0.25, axis=0, method="lower")
+    high = np.quantile(best, 0.75, axis=0, method="higher")
+    quartiles = np.array([low, np.median(best, axis=0), high])
+    return steps, np.where(np.isfinite(quartiles), sense * quartiles, np.nan)

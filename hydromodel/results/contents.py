@@ -1,0 +1,59 @@
+"""What a result holds, for its files and its summary. `Result` adds the ways to use it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from hydromodel.feasibility import TOLERANCE, Violation
+from hydromodel.solvers.run import Progress
+from hydromodel.system import System
+
+# In a file, null stands for a number that is not finite.
+Number = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
+Distance = Annotated[float, BeforeValidator(lambda value: math.inf if value is None else value)]
+SeriesByName = dict[str, list[Number]]
+
+
+@dataclass(repr=False, kw_only=True)
+class Contents:
+    case: str
+    solver: str
+    seed: int | None = None
+    feasible: bool
+    cost: Number
+    lower_bound: float | None = None
+    max_violation: Distance
+    evaluations: int = 0
+    seconds: float = 0.0
+    status: str = "unknown"  # "optimal" and "infeasible" are proven; else "feasible" or "unknown"
+    stop: str = ""  # why the solver stopped, which says nothing of what it found
+    upper_bound: float | None = None  # of a model that maximises
+    iterations: int = 0
+    options: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    impossibilities: list[str] = field(default_factory=list)
+    violations: tuple[Violation, ...] = ()  # worst first
+    cost_parts: dict[str, Number] = field(default_factory=dict)
+    hours: list[float] = field(default_factory=list)
+    timestamps: list[str] | None = None
+    timezone: str | None = None
+    volume_unit: str | None = None
+    flow_unit: str | None = None
+    totals: SeriesByName = field(default_factory=dict)  # load_mw, price, loss_mw, shed_mw, reserve_price
+    units: dict[str, SeriesByName] = field(default_factory=dict)
+    shedding: SeriesByName = field(default_factory=dict)
+    network: dict[str, Any] = field(default_factory=dict)
+    variables: dict[str, Number] = field(default_factory=dict)  # those that the user declared, by name
+    history: list[Progress] = field(default_factory=list)
+    system: System | None = field(default=None, compare=False)  # not stored in files
+
+    @property
+    def gap(self) -> float | None:
+        """How far from optimal the cost can be, as a share of the cost; None without a proven bound."""
+        bound = self.upper_bound if self.lower_bound is None else self.lower_bound
+        if bound is None or not self.feasible:
+            return None
+        distance = bound - self.cost if self.lower_bound is None else self.cost - bound
+        return max(0.0, distance) / (abs(self.cost) if abs(self.cost) > TOLERANCE else 1.0)

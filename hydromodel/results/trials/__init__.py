@@ -1,0 +1,1 @@
+"""The results of a study: its plan, its trials and their statistics."""

@@ -1,0 +1,130 @@
+"""What a study's trials show, as tables and in words."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+from hydromodel.errors import InputError, did_you_mean, shortened
+from hydromodel.results.summary import money
+from hydromodel.results.tables import Table, spans
+from hydromodel.results.trials import tables
+from hydromodel.results.trials.plan import HYBRID_MOST_SOLVES, HYBRID_STALL, REFERENCE
+from hydromodel.results.trials.significance import SAME_COST, is_too_small
+from hydromodel.results.trials.standings import Standings
+
+TABLES = {
+    "statistics": tables.statistics_table,
+    "tests": tables.tests_table,
+    "published": tables.published_table,
+    "cross_validation": tables.cross_validation_table,
+}
+
+
+class Analysis(Standings):
+    @cached_property
+    def _tables(self) -> dict[str, Table]:
+        return {}
+
+    def table(self, name: str) -> Table:
+        if name not in TABLES:
+            raise InputError(f"table: '{name}' is not one of {', '.join(TABLES)}{did_you_mean(name, TABLES)}")
+        if name not in self._tables:
+            self._tables[name] = TABLES[name](self)
+        return self._tables[name]
+
+    def summary(self) -> str:
+        keys = ("entry", "success_rate", "min", "mean", "max", "std", "seconds")
+        gaps = ("mean_gap_to_ipopt", "mean_gap_to_bound")
+        parts = [
+            f"{self.plan.case}: {self.design}",
+            self.table("statistics").only(*keys, *gaps).filled().text(),
+        ]
+        if self.optimum is not None:
+            distances = self.table("cross_validation").only("entry", "best_distance", "mean_distance")
+            parts.append(f"Cross-validation: the proven optimum is {money(self.optimum)}\n{distances.text()}")
+        elif self.bound is not None and self.ipopt_cost is not None:
+            parts.append(f"IPOPT reaches {money(self.ipopt_cost)}; the proven bound is {money(self.bound)}")
+        if (published := self.table("published")).rows:
+            figures = published.only("method", "published_min", "published_mean", "published_max").filled()
+            parts.append(f"Published, under the papers' own budgets\n{figures.text()}")
+        return "\n\n".join([*parts, "\n".join([self.verdict, *self.notes])])
+
+    @property
+    def design(self) -> str:
+        seeds = self.plan.seeds
+        return f"{'seeds' if len(seeds) > 1 else 'seed'} {spans(seeds)}, each trial with {self.plan.budget}"
+
+    @cached_property
+    def leader(self) -> Mapping[str, Any] | None:
+        """The statistics of the entry with the best mean, among those that succeed most often."""
+        rows = [row for row in self.table("statistics").rows if row["feasible"]]
+        return min(rows, key=lambda row: (-row["success_rate"], self.sense * row["mean"]), default=None)
+
+    @property
+    def verdict(self) -> str:
+        if (leader := self.leader) is None:
+            return "No trial found a feasible schedule."
+        name, others = leader["entry"], len(self.by_entry) - 1
+        if not others:
+            return f"{name} is feasible in {leader['feasible']} of {leader['trials']} trials."
+        rows = [row for row in self.table("statistics").rows if row["feasible"]]
+        is_best = leader["mean"] == self.best_of(row["mean"] for row in rows)
+        among = "" if is_best else " of those that succeed most often"
+        level = [
+            row["entry"]
+            for row in rows
+            if row["success_rate"] == leader["success_rate"]
+            and math.isclose(row["mean"], leader["mean"], rel_tol=SAME_COST)
+        ]
+        if len(level) > 1:
+            return f"{', '.join(shortened(level))} share the best mean{among}."
+        tests = [row for row in self.table("tests").rows if name in (row["first"], row["second"])]
+        wins = sum(row["better"] == name for row in tests)
+        if not tests:
+            return f"{name} has the best mean{among}; too few trials are feasible for a test."
+        if not wins:
+            return f"{name} has the best mean{among}, but its lead is not significant."
+        beaten = (
+            "the other"
+            if others == 1
+            else "all others"
+            if wins == others
+            else f"{wins} of the {others} others"
+        )
+        return f"{name} has the best mean{among}, and is significantly better than {beaten}."
+
+    @property
+    def notes(self) -> list[str]:
+        plan, solvers = self.plan, {entry.solver for entry in self.plan.entries}
+        notes = []
+        if missing := sum(task not in self.trials for task in plan.tasks()):
+            notes.append(f"The study is unfinished: {missing} of its trials have not run.")
+        errors = Counter((label, t.error) for label, runs in self.by_entry.items() for t in runs if t.error)
+        notes += shortened(
+            [f"{label} failed in {n} of its trials: {why}" for (label, why), n in errors.items()]
+        )
+        reference = self.trials.get(REFERENCE)
+        if reference is None:
+            notes.append("IPOPT did not run, which needs the 'ipopt' extra, so there are no gaps.")
+        elif reference.result is None:
+            notes.append(f"IPOPT's reference run failed: {reference.error}")
+        elif not reference.feasible:
+            notes += ["IPOPT found no feasible schedule.", *shortened(reference.result.impossibilities)]
+        tests = self.table("tests").rows
+        if tests and not any(row["better"] for row in tests) and is_too_small(len(plan.seeds), len(tests)):
+            notes.append(f"{len(plan.seeds)} trials each are too few for the rank-sum test to name a winner.")
+        for key in dict.fromkeys(key for entry in plan.entries for key in entry.swept):
+            if unswept := dict.fromkeys(entry.solver for entry in plan.entries if key not in entry.swept):
+                notes.append(f"The sweep of {key} does not apply to {', '.join(unswept)}.")
+        if plan.budget.time_limit is None and (nlp := sorted(solvers & {"hybrid", "ipopt"})):
+            notes.append(
+                f"One evaluation of {' or '.join(nlp)} is a whole NLP solve, so compare times as well."
+            )
+            if "hybrid" in nlp:
+                notes.append(
+                    f"hybrid also stops after {HYBRID_STALL} generations without improvement, "
+                    f"or {HYBRID_MOST_SOLVES:,} solves."
+                )
+        return notes

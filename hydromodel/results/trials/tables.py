@@ -1,0 +1,131 @@
+"""A study's tables."""
+
+import statistics
+from collections.abc import Mapping
+from typing import Any
+
+from hydromodel import cases
+from hydromodel.results.summary import money
+from hydromodel.results.tables import Column, Table
+from hydromodel.results.trials.plan import Plan, Task
+from hydromodel.results.trials.significance import pairwise_tests
+from hydromodel.results.trials.standings import Standings
+from hydromodel.results.trials.trial import Trial
+from hydromodel.solvers.cuckoo.published import without_alias
+
+_ENTRY = Column("entry", "Solver")
+_GAP = ".4%"
+_VERDICT = ("cost", "lower_bound", "max_violation", "status", "stop")
+_FROM_RESULT = (*_VERDICT, "evaluations", "iterations", "seconds")
+
+
+def _spread(value: float) -> str:
+    return f"{value:,.2f}" if abs(value) >= 1 else f"{value:.2g}"
+
+
+def trials_table(plan: Plan, trials: Mapping[Task, Trial]) -> Table:
+    swept = dict.fromkeys(key for entry in plan.entries for key in entry.swept)
+    fixed = ("solver", "entry", "seed", "feasible", *_FROM_RESULT, "error")
+    headings = {key: f"option_{key}" if key in fixed else key for key in swept}
+    rows = []
+    for task in sorted(task for task in plan.tasks() if task in trials):
+        entry, trial = plan.entries[task.entry], trials[task]
+        row = {"solver": entry.solver, "entry": entry.label, "seed": task.seed, "feasible": trial.feasible}
+        row |= {headings[key]: value for key, value in entry.swept.items()}
+        row |= {key: getattr(trial.result, key, None) for key in _FROM_RESULT}
+        rows.append(row | {"error": trial.error})
+    keys = [*fixed[:2], *headings.values(), *fixed[2:]]
+    return Table([Column(key, key, "g" if key in ("cost", "lower_bound") else None) for key in keys], rows)
+
+
+def statistics_table(study: Standings) -> Table:
+    rows = []
+    for label, trials in study.by_entry.items():
+        costs, ran = study.costs[label], [trial.result for trial in trials if trial.result]
+        row: dict[str, Any] = {"entry": label, "trials": len(trials), "feasible": len(costs)}
+        row["success_rate"] = len(costs) / len(trials) if trials else None
+        if ran:
+            row["seconds"] = statistics.fmean(result.seconds for result in ran)
+            row["evaluations"] = statistics.fmean(result.evaluations for result in ran)
+        if costs:
+            row |= {"min": min(costs), "mean": statistics.mean(costs), "max": max(costs)}
+            row["std"] = statistics.stdev(costs) if len(costs) > 1 else None
+            for which, cost in (("best", study.best_of(costs)), ("mean", row["mean"])):
+                row[f"{which}_gap_to_ipopt"] = study.gap(cost, study.ipopt_cost)
+                row[f"{which}_gap_to_bound"] = study.gap(cost, study.bound)
+        rows.append(row)
+    columns = [
+        _ENTRY,
+        Column("trials", "Trials", "d"),
+        Column("feasible", "Feasible", "d"),
+        Column("success_rate", "Success", ".0%"),
+        *(Column(key, key.capitalize(), money) for key in ("min", "mean", "max")),
+        Column("std", "Std", _spread),
+        Column("seconds", "Time (s)", ".2f"),
+        Column("evaluations", "Evaluations", ",.0f"),
+        Column("best_gap_to_ipopt", "Best to IPOPT", _GAP),
+        Column("mean_gap_to_ipopt", "Mean to IPOPT", _GAP),
+        Column("best_gap_to_bound", "Best to bound", _GAP),
+        Column("mean_gap_to_bound", "Mean to bound", _GAP),
+    ]
+    return Table(columns, rows)
+
+
+def tests_table(study: Standings) -> Table:
+    columns = [
+        Column("first", "First"),
+        Column("second", "Second"),
+        Column("mean_difference", "First less second", _spread),
+        Column("welch_t", "Welch t", ",.2f"),
+        Column("welch_p", "Welch p", ".2g"),
+        Column("welch_p_holm", "Welch p (Holm)", ".2g"),
+        Column("rank_sum_u", "Rank-sum U", "g"),
+        Column("rank_sum_p", "Rank-sum p", ".2g"),
+        Column("rank_sum_p_holm", "Rank-sum p (Holm)", ".2g"),
+        Column("better", "Better"),
+    ]
+    return Table(columns, pairwise_tests(study.costs, study.plan.maximises))
+
+
+def published_table(study: Standings) -> Table:
+    """Each comparable figure, beside the trials of the solver that implements its method."""
+    plan, rows = study.plan, []
+    case = cases.CASES.get(plan.case) if plan.built_in else None
+    for figure in case.published if case else ():
+        if not figure.comparable:
+            continue
+        row: dict[str, Any] = {"method": figure.method, "paper": figure.paper, "note": figure.note}
+        row |= {"published_min": figure.cost, "published_mean": figure.mean, "published_max": figure.worst}
+        ours = [
+            entry.label
+            for entry in plan.entries
+            if without_alias(entry.solver) == figure.solver
+            and not entry.composition
+            and study.costs[entry.label]
+        ]
+        if label := min(ours, key=lambda label: min(study.costs[label]), default=None):
+            costs = study.costs[label]
+            row |= {"entry": label, "min": min(costs), "mean": statistics.mean(costs), "max": max(costs)}
+        rows.append(row)
+    measures = ("min", "mean", "max")
+    columns = [Column("method", "Method"), Column("paper", "Paper")]
+    columns += [Column(f"published_{key}", f"Its {key}", money) for key in measures]
+    columns += [_ENTRY, *(Column(key, f"Our {key}", money) for key in measures), Column("note", "Note")]
+    return Table(columns, rows)
+
+
+def cross_validation_table(study: Standings) -> Table:
+    """How far from the proven optimum each entry ends. Empty where no optimum is proven."""
+    rows, optimum = [], study.optimum
+    for label, costs in study.costs.items() if optimum is not None else ():
+        row: dict[str, Any] = {"entry": label, "optimum": optimum}
+        if costs and optimum is not None:
+            for which, cost in (("best", study.best_of(costs)), ("mean", statistics.mean(costs))):
+                row[f"{which}_distance"] = study.sense * (cost - optimum)
+                row[f"{which}_gap"] = study.gap(cost, optimum)
+        rows.append(row)
+    columns = [_ENTRY, Column("optimum", "Proven optimum", money)]
+    for which in ("best", "mean"):
+        columns.append(Column(f"{which}_distance", f"{which.capitalize()} is off by", _spread))
+        columns.append(Column(f"{which}_gap", "as a share", ".6%"))
+    return Table(columns, rows)

@@ -1,0 +1,229 @@
+"""Putting a schedule's decisions into a model, and solving the model's equations for everything else."""
+
+import math
+import random
+from typing import Any
+
+from hydromodel.declaration.components import HydroPlant
+from hydromodel.errors import InputError, shortened
+from hydromodel.feasibility import Model, evaluate
+from hydromodel.formulation import origin_of
+from hydromodel.formulation.balance import injections
+from hydromodel.formulation.operating_limits import offered_reserve
+from hydromodel.formulation.parts import Origin
+from hydromodel.results.extraction import own_variables
+from hydromodel.results.verification.rounding import Uncertainty
+from hydromodel.results.verification.schedule import Schedule, read_schedule
+
+_POWER_FLOW_SAMPLES = 8
+
+
+def load_start(model: Model, source: Any) -> None:
+    """Give a model the values of an earlier result, as a solver's starting point."""
+    origin = origin_of(model)
+    schedule = read_schedule(source, origin.system if origin else None, exact=True)
+    if origin is None:
+        load_own_variables(model, schedule)
+        return
+    for variable in own_variables(model):
+        if variable.name in schedule.variables:
+            _put(variable, schedule.variables[variable.name])
+    decisions = Decisions(model, origin, schedule)
+    decisions.load_units()
+    if schedule.network.get("model", "ac" if schedule.network else "none") == origin.network != "none":
+        decisions.load_network()
+
+
+def load_own_variables(model: Model, schedule: Schedule) -> None:
+    variables = {variable.name: variable for variable in own_variables(model)}
+    if unknown := [name for name in schedule.variables if name not in variables]:
+        raise InputError(*shortened([f"{schedule.place}: the model has no variable {n}" for n in unknown]))
+    if variables and not schedule.variables:
+        raise InputError(f"{schedule.place}: has no values for the model's own variables")
+    for name, variable in variables.items():
+        if not variable.fixed:
+            variable.set_value(schedule.variables.get(name), skip_validation=True)
+
+
+def _put(variable: Any, value: float) -> None:
+    if not variable.fixed:
+        variable.set_value(value, skip_validation=True)  # the check reports what is out of bounds
+
+
+class Decisions:
+    """Loads one schedule into one model, and keeps track of how uncertain rounding leaves each value."""
+
+    def __init__(self, model: Model, origin: Origin, schedule: Schedule) -> None:
+        self.model, self.origin, self.schedule = model, origin, schedule
+        self.uncertainty = Uncertainty()
+        self.taken: list[Any] = []  # the variables that were set from the schedule
+        self._missing: list[str] = []
+
+    def load_units(self) -> None:
+        model, system = self.model, self.origin.system
+        for component, key in (("spill", "spill"), ("pump_power", "pump_mw"), ("shed_load", "shedding")):
+            for (name, t), variable in model.component(component).items():
+                if not self._take(variable, key, name, t):
+                    _put(variable, 0.0)
+        for unit in system.renewables:
+            for t in model.periods if unit.curtailable else ():
+                self._curtail(unit.name, t, unit.available(t))
+        for plant in self.origin.plants:
+            self._load_plant(plant)
+        self._load_thermal()
+        if self._missing:
+            raise InputError(*shortened([f"{self.schedule.place}: {line}" for line in self._missing], 20))
+        self._offer_reserve()
+
+    def _states(self, key: str, name: str) -> bool:
+        return (key, name) in self.schedule.series
+
+    def _take(self, variable: Any, key: str, name: str, t: int) -> bool:
+        if stated := self._states(key, name):
+            _put(variable, self.schedule.series[key, name][t - 1])
+            self.uncertainty.set(variable, self.schedule.half_width((key, name), t))
+            self.taken.append(variable)
+        return stated
+
+    def _curtail(self, name: str, t: int, available: float) -> None:
+        variable = self.model.curtailment[name, t]
+        if not self._take(variable, "curtailed_mw", name, t):
+            _put(variable, available - variable.value if self._take(variable, "power_mw", name, t) else 0.0)
+
+    def _load_plant(self, plant: HydroPlant) -> None:
+        """One series is the decision; the turbine's equation and the water balance give the other two."""
+        model, name = self.model, plant.name
+        usable = ["power_mw", "discharge"] if plant.water_use is not None else ["discharge"]
+        usable += ["power_mw"] if plant.mw_per_flow is not None else []
+        usable += ["volume"] if plant.volume is not None else []
+        decision = next((key for key in usable if self._states(key, name)), None)
+        if decision is None and not plant.run_of_river:
+            self._missing.append(f"hydro plant '{name}' needs its {' or '.join(usable)}")
+            return
+        turbine = "hydro_curve" if plant.water_use is None else "water_use"
+        for t in model.periods:
+            index = name, t
+            power, discharge = model.hydro_power[index], model.discharge[index]
+            if decision == "power_mw":
+                self._take(power, decision, name, t)
+                self._derive(discharge, turbine, index, "discharge")
+            elif decision == "discharge":
+                self._take(discharge, decision, name, t)
+            else:
+                if decision == "volume":
+                    self._take(model.volume[index], decision, name, t)
+                self._derive(discharge, "water_balance", index, "discharge")
+            if plant.volume is not None and decision != "volume":
+                self._derive(model.volume[index], "water_balance", index, "volume")
+            if decision != "power_mw":
+                self._derive(power, turbine, index, "power_mw")
+
+    def _load_thermal(self) -> None:
+        model, grid = self.model, self.origin.grid
+        for (name, t), variable in model.thermal_power.items():
+            self._take(variable, "power_mw", name, t)
+        absent = [name for name in model.thermal_units if not self._states("power_mw", name)]
+        if grid is None and len(absent) == 1:
+            self._note(f"the output of {absent[0]} is not stated, and was taken from the power balance")
+            for t in model.periods:
+                self._derive(model.thermal_power[absent[0], t], "power_balance", t, "power_mw")
+        else:
+            slack = () if grid is None else grid.slack_units
+            self._missing += [
+                f"thermal unit '{name}' needs its power_mw" for name in absent if name not in slack
+            ]
+
+    def _note(self, note: str) -> None:
+        if note not in self.schedule.notes:
+            self.schedule.notes.append(note)
+
+    def _offer_reserve(self) -> None:
+        units = self.origin.system.units
+        for (name, t), variable in self.model.reserve.items():
+            unit: Any = units[name]
+            _put(variable, offered_reserve(self.model, unit, t))
+            power = self.model.hydro_power if isinstance(unit, HydroPlant) else self.model.thermal_power
+            self.uncertainty.set(variable, self.uncertainty.of(power[name, t]))
+
+    def _derive(self, variable: Any, constraint: str, index: Any, key: str) -> None:
+        """Solve one row for one variable. Without the row, as in an outage, it is as stated or else zero."""
+        rows = getattr(self.model, constraint, {})
+        if index not in rows or not rows[index].active:
+            if not self._take(variable, key, *variable.index()):
+                _put(variable, 0.0)
+            return
+        if variable.fixed:
+            return
+        self.uncertainty.set(variable, 0.0)
+        _, body, target = rows[index].to_bounded_expression(evaluate_bounds=True)
+        if slope := _solve(variable, body, target):
+            self.uncertainty.set(variable, self.uncertainty.of(body) / abs(slope))
+
+    def load_network(self) -> None:
+        """Rounded set-points cannot balance exactly, so there the slack unit takes up the difference."""
+        self._flow(self._terminals(), rebalance=bool(self.uncertainty))
+        self._offer_reserve()
+
+    def _terminals(self) -> dict[str, Any]:
+        units: dict[str, dict[str, list[float]]] = {}
+        for (key, name), values in self.schedule.series.items():
+            if key in ("power_mw", "vm_pu", "q_mvar"):
+                units.setdefault(name, {})[key] = values
+        for plant in self.origin.plants:  # its output is settled by now, stated or not
+            units.setdefault(plant.name, {}).setdefault("power_mw", [])
+        return units
+
+    def _flow(self, terminals: dict[str, Any], rebalance: bool) -> None:
+        try:
+            self.origin.grid.load(
+                self.model.network, injections(self.model), terminals, self.schedule.network, rebalance
+            )
+        except InputError as error:
+            raise InputError(
+                *shortened([f"{self.schedule.place}, {x}" for x in error.problems], 20)
+            ) from None
+
+    def sample_network(self, states: list[Any]) -> None:
+        """Estimate the radius of what the power flow settles, from a few flows at the rounding's corners."""
+        decided = {id(variable): variable for variable in states}
+        outputs = [*self.model.thermal_power.values(), *self.model.hydro_power.values()]
+        slack = [variable for variable in outputs if variable.index()[0] in self.origin.grid.slack_units]
+        decided |= {id(variable): variable for variable in slack}
+        centre = [(variable, variable.value) for variable in (*outputs, *states)]
+        moves, rng = dict.fromkeys(decided, 0.0), random.Random(0)
+        for _ in range(_POWER_FLOW_SAMPLES):
+            for variable in outputs:
+                _put(variable, variable.value + rng.choice((-1, 1)) * self.uncertainty.of(variable))
+            terminals = self._terminals()
+            for name, unit in terminals.items():
+                if "vm_pu" in unit:
+                    widths = self.schedule.rounding["vm_pu", name]
+                    unit["vm_pu"] = [
+                        v + rng.choice((-h, h)) for v, h in zip(unit["vm_pu"], widths, strict=True)
+                    ]
+            self._flow(terminals, rebalance=True)
+            for variable, value in centre:
+                if id(variable) in moves:
+                    moves[id(variable)] = max(moves[id(variable)], abs(variable.value - value))
+                _put(variable, value)
+        for key, variable in decided.items():
+            self.uncertainty.set(variable, 2 * moves[key])
+
+
+def _solve(variable: Any, body: Any, target: float) -> float:
+    """Newton's method from the variable's value; returns the slope. The check reports a failure."""
+    slope = 0.0
+    for _ in range(30):
+        start, residual = variable.value, evaluate(body) - target
+        if not math.isfinite(residual) or (
+            slope and abs(residual) <= 1e-14 * max(1.0, abs(target), abs(start))
+        ):
+            break
+        step = 1e-6 * max(1.0, abs(start))
+        _put(variable, start + step)
+        slope = (evaluate(body) - target - residual) / step
+        if not slope or not math.isfinite(slope):
+            _put(variable, start)
+            return 0.0
+        _put(variable, start - residual / slope)
+    return slope

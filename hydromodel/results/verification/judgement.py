@@ -1,0 +1,160 @@
+"""Judging a schedule on one model: its violations, and where its stated figures differ from the model's."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+
+from hydromodel.declaration.components import HydroPlant
+from hydromodel.declaration.components.values import is_list
+from hydromodel.feasibility import TOLERANCE, Check, Model, Violation, check_model
+from hydromodel.formulation import origin_of
+from hydromodel.formulation.water import violation_scale
+from hydromodel.results import Result
+from hydromodel.results.export import network_series
+from hydromodel.results.extraction import KEY_OF_COMPONENT, contents, replay
+from hydromodel.results.summary import money
+from hydromodel.results.verification.decisions import Decisions, load_own_variables
+from hydromodel.results.verification.outcome import Reading
+from hydromodel.results.verification.rounding import Uncertainty
+from hydromodel.results.verification.schedule import Key, Schedule
+from hydromodel.solvers.run import is_number
+
+# A power flow that is solved afresh agrees with stored states only to its own tolerance.
+_NETWORK_TOLERANCE = 1e-4
+
+
+def judge(model: Model, schedule: Schedule) -> Reading:
+    origin, uncertainty = origin_of(model), Uncertainty()
+    load_own_variables(model, schedule)
+    if origin is not None:
+        decisions = Decisions(model, origin, schedule)
+        decisions.load_units()
+        uncertainty = decisions.uncertainty
+        if origin.grid is not None:
+            decisions.load_network()
+            if uncertainty:
+                decisions.sample_network(list(model.network.component_data_objects(pyo.Var)))
+    check = check_model(model)
+    violations = (*_beyond_rounding(model, check, uncertainty), *_forbidden_spill(model, schedule))
+    result = Result(
+        solver="verify",
+        feasible=not violations,
+        status="unknown" if violations else "feasible",
+        cost=check.cost,
+        max_violation=max([check.max_violation, *(violation.scaled for violation in violations)]),
+        violations=violations,
+        **contents(model, {}),
+    )
+    if result.feasible:
+        replay(model, result)
+    mismatches = [*_series_mismatches(model, result, schedule, uncertainty)]
+    if not uncertainty:
+        mismatches += _network_mismatches(result, schedule)
+    allowed = _cost_allowance(model, result, schedule, uncertainty)
+    cost_agrees = schedule.cost is None or abs(schedule.cost - result.cost) <= allowed
+    mismatches += _claim_mismatches(result, schedule, allowed)
+    return Reading(result, tuple(mismatches), allowed, cost_agrees)
+
+
+def _beyond_rounding(model: Model, check: Check, uncertainty: Uncertainty) -> Iterator[Violation]:
+    if not uncertainty or not check.violations:
+        yield from check.violations
+        return
+    bodies = {row.name: row.body for row in model.component_data_objects(pyo.Constraint, active=True)}
+    bodies |= {variable.name: variable for variable in model.component_data_objects(pyo.Var)}
+    for violation in check.violations:
+        name = violation.name.removesuffix(" below its minimum").removesuffix(" above its maximum")
+        unexplained = violation.amount - uncertainty.of(bodies.get(name, 0.0))
+        if not unexplained * violation.scaled <= TOLERANCE * violation.amount < math.inf:
+            yield violation
+
+
+def _forbidden_spill(model: Model, schedule: Schedule) -> Iterator[Violation]:
+    """A plant that may not spill has no variable for it, so the model cannot object."""
+    for (key, name), values in schedule.series.items():
+        if key == "spill" and (name, 1) not in model.spill:
+            for t, value in enumerate(values, start=1):
+                if abs(value) > TOLERANCE:
+                    yield Violation(f"spill[{name},{t}] is not allowed", abs(value), abs(value))
+
+
+def _series_mismatches(
+    model: Model, result: Result, schedule: Schedule, uncertainty: Uncertainty
+) -> Iterator[str]:
+    if result.system is None:
+        return
+    computed: dict[Key, list[float]] = {(key, ""): values for key, values in result.totals.items()}
+    computed |= {(key, name): values for name, unit in result.units.items() for key, values in unit.items()}
+    computed |= {("shedding", name): values for name, values in result.shedding.items()}
+    units, members = result.system.units, _members(model)
+    for (key, name), stated in schedule.series.items():
+        is_modelled = (key, name, 1) in members
+        if key == "spill" and not is_modelled:  # reported as a violation
+            continue
+        if (key, name) not in computed:
+            if key in ("pump_mw", "curtailed_mw", "shedding") and any(stated):
+                yield f"{key}[{name}] is stated, but the system does not allow it"
+            continue
+        if uncertainty and not is_modelled:  # there is no telling how far rounding moves it
+            continue
+        unit = units.get(name)
+        scale = violation_scale(unit) if key == "volume" and isinstance(unit, HydroPlant) else 1.0
+        allowed = [
+            (TOLERANCE * scale if is_modelled else _NETWORK_TOLERANCE)
+            + schedule.half_width((key, name), t)
+            + uncertainty.of(members.get((key, name, t), 0.0))
+            for t in model.periods
+        ]
+        yield from _difference(f"{key}[{name}]" if name else key, stated, computed[key, name], allowed)
+
+
+def _members(model: Model) -> dict[tuple[str, str, int], Any]:
+    """The variable or expression behind each figure of a result."""
+    members = {("loss_mw", "", t): loss for t, loss in getattr(model, "losses", {}).items()}
+    for component, key in {**KEY_OF_COMPONENT, "shed_load": "shedding"}.items():
+        members |= {(key, name, t): member for (name, t), member in getattr(model, component, {}).items()}
+    return members
+
+
+def _difference(label: str, stated: Any, computed: list[float], allowed: list[float]) -> Iterator[str]:
+    if not is_list(stated) or len(stated) != len(computed) or not all(map(is_number, stated)):
+        yield f"{label} is not one number for each period"
+        return
+    rows = enumerate(zip(stated, computed, allowed, strict=True), start=1)
+    if wrong := [(abs(a - b), t, a, b) for t, (a, b, most) in rows if not abs(a - b) <= most]:
+        _, t, a, b = max(wrong)
+        others = f" ({len(wrong)} periods differ)" if len(wrong) > 1 else ""
+        yield f"{label} in period {t} is stated as {a:,.9g}, but recomputes to {b:,.9g}{others}"
+
+
+def _network_mismatches(result: Result, schedule: Schedule) -> Iterator[str]:
+    allowed = [_NETWORK_TOLERANCE] * len(result.hours)
+    stated = network_series(schedule.network)
+    for key, table in network_series(result.network).items():
+        for name, computed in table.items():
+            if name in stated.get(key, {}):
+                yield from _difference(f"network.{key}[{name}]", stated[key][name], computed, allowed)
+    if "loss_mw" in schedule.network and "loss_mw" in result.network:
+        yield from _difference(
+            "network.loss_mw", schedule.network["loss_mw"], result.network["loss_mw"], allowed
+        )
+
+
+def _cost_allowance(model: Model, result: Result, schedule: Schedule, uncertainty: Uncertainty) -> float:
+    allowed = schedule.cost_rounding + TOLERANCE + 1e-9 * abs(result.cost)
+    if uncertainty:  # term by term, since each variable would otherwise cost a pass over the whole objective
+        allowed += sum(result.hours[t - 1] * uncertainty.of(rate) for (_, t), rate in model.fuel_cost.items())
+        allowed += sum(uncertainty.of(part) for name, part in model.cost_part.items() if name != "fuel")
+    return allowed
+
+
+def _claim_mismatches(result: Result, schedule: Schedule, allowed: float) -> Iterator[str]:
+    claims = schedule.claims
+    if is_number(bound := claims.get("lower_bound")) and result.feasible and bound > result.cost + allowed:
+        yield f"the stated lower bound {money(bound)} is above this schedule's cost"
+    if isinstance(parts := claims.get("cost_parts"), Mapping):
+        for name, cost in result.cost_parts.items():
+            if is_number(stated := parts.get(name)) and not abs(stated - cost) <= allowed:
+                yield f"the {name} cost is stated as {money(stated)}, but recomputes to {money(cost)}"

@@ -1,0 +1,125 @@
+"""What a result file or a printed table states, before any of it is believed."""
+
+import numbers
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from hydromodel.declaration.components.values import LARGEST_NUMBER, is_list, shown
+from hydromodel.declaration.system_data import SystemData
+from hydromodel.errors import InputError, did_you_mean, shortened
+from hydromodel.results import Result, storage
+from hydromodel.results.export import UNIT_SERIES
+from hydromodel.results.verification.rounding import half_widths
+from hydromodel.results.verification.typed_schedule import read_typed
+
+# Series are keyed by (quantity, owner), as in ("discharge", "H1"), ("shedding", "load") or ("loss_mw", "").
+Key = tuple[str, str]
+
+# Prices come from a solver's duals, which no decision determines.
+_UNCHECKED = ("water_value", "price", "reserve_price")
+
+
+@dataclass
+class Schedule:
+    place: str
+    series: dict[Key, list[float]]
+    rounding: dict[Key, list[float]]  # half a unit of each figure's last digit; empty for exact figures
+    network: dict[str, Any] = field(default_factory=dict)
+    variables: dict[str, float] = field(default_factory=dict)
+    cost: float | None = None
+    cost_rounding: float = 0.0
+    claims: Mapping[str, Any] = field(default_factory=dict)  # the whole file, for what else it says
+    notes: list[str] = field(default_factory=list)
+
+    def half_width(self, key: Key, period: int) -> float:
+        return self.rounding[key][period - 1] if key in self.rounding else 0.0
+
+
+def read_schedule(source: Any, system: SystemData | None, exact: bool) -> Schedule:
+    """From a Result, a mapping in the result layout, or the path of a JSON result or a CSV table."""
+    notes: list[str] = []
+    place = "schedule"
+    if isinstance(source, Result):
+        source = source.to_dict()
+    elif isinstance(source, str | os.PathLike):
+        place = str(source)
+        if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
+            source, notes = read_typed(Path(source), system)
+        elif Path(source).suffix.lower() == ".xlsx":
+            raise InputError(f"{place}: a schedule is read from a JSON result or a CSV table, not a workbook")
+        else:
+            source = storage.read_json(source)
+    storage.check_format(source, place)
+    reader = _Reader(system)
+    figures = reader.series(source)
+    variables = {
+        name: reader.number(x, f"variables.{name}") for name, x in reader.table(source, "variables").items()
+    }
+    network = storage.plain(reader.table(source, "network"))
+    cost = None if source.get("cost") is None else reader.number(source["cost"], "cost")
+    if reader.problems:
+        raise InputError(*shortened([f"{place}, {line}" for line in reader.problems], 20))
+    # Only this package writes "version", and it writes every digit.
+    exact = exact or "version" in source
+    return Schedule(
+        place=place,
+        series={key: [float(figure) for figure in series] for key, series in figures.items()},
+        rounding={} if exact else half_widths(figures),
+        network=network,
+        variables={name: float(value) for name, value in variables.items()},
+        cost=None if cost is None else float(cost),
+        cost_rounding=0.0 if cost is None or exact else 0.5 * 10.0 ** min(0, int(cost.as_tuple().exponent)),
+        claims=source,
+        notes=notes,
+    )
+
+
+class _Reader:
+    """Takes numbers out of a mapping with their printed digits, and collects what is wrong with it."""
+
+    def __init__(self, system: SystemData | None) -> None:
+        self.system = system
+        self.problems: list[str] = []
+
+    def table(self, data: Mapping[str, Any], key: str, place: str = "") -> Mapping[str, Any]:
+        if isinstance(found := data.get(key) or {}, Mapping):
+            return found
+        self.problems.append(f"{place}{key}: must be a table, not {shown(found)}")
+        return {}
+
+    def number(self, value: Any, place: str) -> Decimal:
+        is_number = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+        if not is_number or value != value or not abs(value) <= LARGEST_NUMBER**2:
+            self.problems.append(f"{place}: must be a finite number, not {shown(value)}")
+            return Decimal(0)
+        return Decimal(str(value if isinstance(value, Decimal | numbers.Integral) else float(value)))
+
+    def series(self, data: Mapping[str, Any]) -> dict[Key, list[Decimal]]:
+        if self.system is None:
+            return {}
+        given: dict[Key, tuple[str, Any]] = {}
+        units, known = self.table(data, "units"), self.system.units
+        if not units:
+            self.problems.append("units: is missing or empty, so there is no schedule to verify")
+        for name in units:
+            if name not in known:
+                hint = did_you_mean(name, known.keys() - units.keys())
+                self.problems.append(f"units.{name}: system '{self.system.name}' has no such unit{hint}")
+            for quantity, values in self.table(units, name, "units.").items():
+                if quantity in UNIT_SERIES:
+                    given[quantity, name] = f"units.{name}.{quantity}", values
+        given |= {("shedding", n): (f"shedding.{n}", v) for n, v in self.table(data, "shedding").items()}
+        given |= {(key, ""): (f"totals.{key}", v) for key, v in self.table(data, "totals").items()}
+        count, series = self.system.period_count, {}
+        for key, (place, values) in given.items():
+            if key[0] in _UNCHECKED or values is None:
+                continue
+            if not is_list(values) or len(values := list(values)) != count:
+                self.problems.append(f"{place}: must have one value for each of the {count} periods")
+            else:
+                series[key] = [self.number(x, f"{place}, period {t}") for t, x in enumerate(values, start=1)]
+        return series

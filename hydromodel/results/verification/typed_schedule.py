@@ -1,0 +1,112 @@
+"""A schedule typed into a CSV table: one row for each period, or one for each unit and period."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from hydromodel._disk.reading import read_bytes
+from hydromodel.declaration.system_data import SystemData
+from hydromodel.errors import InputError, shortened
+from hydromodel.files.cells.delimited import read_grid
+from hydromodel.files.cells.tables import Row, Table
+from hydromodel.files.cells.text import decode, split_unit, words
+from hydromodel.results.verification import headings
+
+
+def _table(path: Path, system: SystemData | None) -> Table:
+    accented = next((name for name in (system.units if system else ()) if not name.isascii()), "")
+    grid = read_grid(decode(read_bytes(path), str(path), expected=accented).text, str(path))
+    grid.figures.remedy = "save the table with commas between its cells, and decimal points"
+    if system is None:
+        return grid.table(lambda heading: words(heading) in ("variable", "value"))
+    return grid.table(lambda heading: headings.is_known(heading, system))
+
+
+def read_typed(path: Path, system: SystemData | None) -> tuple[dict[str, Any], list[str]]:
+    """The table in the result layout, with figures as Decimals that keep their digits; and notes on it."""
+    source = _table(path, system)
+    problems: list[str] = []
+
+    def column(index: int, rows: list[Row]) -> list[Decimal]:
+        figures = []
+        for row in rows:
+            try:
+                figures.append(source.grid.figures.read(row.at(index) or ""))
+            except ValueError as error:
+                problems.append(f"{source.cell_place(row, index)}: {error}")
+        return figures
+
+    data: dict[str, Any] = {}
+    notes: list[str] = []
+    if system is None:
+        names, values = source.find("variable"), source.find("value")
+        if names is None or values is None:
+            raise InputError(f"{path}: the values of a Pyomo model need the columns 'variable' and 'value'")
+        figures = column(values, source.rows)
+        data["variables"] = dict(zip((row.at(names) for row in source.rows), figures, strict=False))
+    else:
+        # In our own export "load_mw" is a total, even if a unit is called "load".
+        is_export = all(f"power_mw[{name}]" in source.headings.values() for name in system.units)
+        for heading, index, own in _columns(path, source, system):
+            if is_export and "[" not in heading and headings.is_beside(heading):
+                continue
+            try:
+                meaning = headings.interpret(heading, system)
+            except ValueError as error:
+                problems.append(f"{path}, column '{heading}': {error}")
+                continue
+            if meaning is None:
+                continue
+            table, key = _slot(data, *meaning)
+            if key in table:
+                problems.append(f"{path}, column '{heading}': repeats the {meaning[0]} of {meaning[1]}")
+            table[key] = column(index, own)
+            if meaning[0] == "discharge" and words(heading) == words(meaning[1]):
+                notes.append(heading)
+    if problems:
+        raise InputError(*shortened(problems, 20))
+    return data, [f"the columns {', '.join(notes)} were read as discharges"] if notes else []
+
+
+def _slot(data: dict[str, Any], quantity: str, owner: str) -> tuple[dict[str, Any], str]:
+    """Where a series belongs in the result layout."""
+    if quantity == "shedding":
+        return data.setdefault("shedding", {}), owner
+    if quantity in headings.NETWORK_SERIES:
+        return data.setdefault("network", {}).setdefault(quantity, {}), owner
+    return data.setdefault("units", {}).setdefault(owner, {}), quantity
+
+
+def _columns(path: Path, table: Table, system: SystemData) -> list[tuple[str, int, list[Row]]]:
+    """Each series' heading, its column, and its rows in the order of the periods."""
+    plain = {i: words(split_unit(text)[0]) for i, text in table.headings.items() if text not in system.units}
+    period = next((index for index, word in plain.items() if word in headings.PERIOD), None)
+    unit = next((index for index, word in plain.items() if word in headings.UNIT), None)
+    groups: dict[str, list[Row]] = {}
+    for row in table.periods:
+        groups.setdefault("" if unit is None else row.at(unit) or "", []).append(row)
+    found = []
+    for name, rows in (groups or {"": []}).items():
+        if len(rows) != system.period_count:
+            counted = f"{len(rows)} rows" + (f" for {name}" if name else "")
+            raise InputError(f"{path}: has {counted}, but the system has {system.period_count} periods")
+        ordered = rows if period is None else _in_order(path, rows, period)
+        for index, heading in table.headings.items():
+            is_blank = not any(row.at(index) for row in rows)
+            if index in (period, unit) or is_blank:
+                continue
+            if unit is None or not headings.is_beside(heading):
+                found.append((f"{name} {heading}".strip(), index, ordered))
+    return found
+
+
+def _in_order(path: Path, rows: list[Row], column: int) -> list[Row]:
+    """Numbered rows may come in any order, as from a table printed in two halves; others stay as they are."""
+    labels = [row.at(column) or "" for row in rows]
+    if not all(label.isdecimal() and len(label) < 10 for label in labels):
+        return rows
+    numbers = [int(label) for label in labels]
+    if len(set(numbers)) < len(numbers):
+        repeated = next(number for number in numbers if numbers.count(number) > 1)
+        raise InputError(f"{path}: has two rows for period {repeated}")
+    return [row for _, row in sorted(zip(numbers, rows, strict=True))]

@@ -1,0 +1,1 @@
+"""Holding published costs and schedules against the models and their bounds."""

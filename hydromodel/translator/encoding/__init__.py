@@ -1,0 +1,1 @@
+"""Which variables a search moves, and how the others follow from them."""

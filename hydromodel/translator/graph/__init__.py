@@ -1,0 +1,1 @@
+"""A Pyomo model as an expression graph: reading it, simplifying it, and its ranges."""

@@ -1,0 +1,97 @@
+"""Pyomo expressions into graph nodes, without recursion."""
+
+import math
+from functools import reduce
+from typing import Any
+
+from pyomo.common.numeric_types import native_types
+from pyomo.core import expr
+
+from hydromodel.errors import TranslationError
+from hydromodel.translator.graph.nodes import FUNCTIONS, Graph
+
+
+class ExpressionReader:
+    """Variables and mutable parameters both become leaves; which of them are inputs is decided later."""
+
+    def __init__(self) -> None:
+        self.graph = Graph()
+        self.components: dict[int, Any] = {}  # by leaf
+        self._read: dict[int, tuple[int, Any]] = {}  # holds each object, so that its id is not reused
+
+    def read(self, root: Any, owner: Any) -> int:
+        stack = [root]
+        while stack:
+            top = stack[-1]
+            if type(top) in native_types or id(top) in self._read:
+                stack.pop()
+                continue
+            if top.is_expression_type():
+                unread = [a for a in top.args if type(a) not in native_types and id(a) not in self._read]
+                if unread:
+                    stack += reversed(unread)
+                    continue
+                node = self._operation(top, [self._node(arg, owner) for arg in top.args], owner)
+            elif top.is_constant():
+                node = self._node(top(), owner)
+            else:
+                node = self.graph.leaf()
+                self.components[node] = top
+            self._read[id(top)] = (node, top)
+        return self._node(root, owner)
+
+    def _node(self, item: Any, owner: Any) -> int:
+        if type(item) not in native_types:
+            return self._read[id(item)][0]
+        if item is None or isinstance(item, str | bytes | complex) or math.isnan(item):
+            raise TranslationError(f"{owner.name}: holds {item!r} where a number or an expression is needed")
+        return self.graph.number(item)
+
+    def _operation(self, item: Any, args: list[int], owner: Any) -> int:
+        graph = self.graph
+        if isinstance(item, expr.ProductExpression):
+            return graph.multiply(*args)
+        if isinstance(item, expr.SumExpression):
+            return graph.sum((arg, 1.0) for arg in args)
+        if item.is_named_expression_type():
+            return args[0]
+        if isinstance(item, expr.NegationExpression):
+            return graph.scale(args[0], -1)
+        if isinstance(item, expr.PowExpression):
+            return graph.power(*args)
+        if isinstance(item, expr.DivisionExpression):
+            return graph.divide(*args)
+        if isinstance(item, expr.UnaryFunctionExpression) and item.getname() == "log10":
+            return graph.scale(graph.apply("log", args[0]), 1 / math.log(10))
+        if isinstance(item, expr.UnaryFunctionExpression) and item.getname() in FUNCTIONS:
+            return graph.apply(item.getname(), args[0])
+        if isinstance(item, expr.numeric_expr.MaxExpression):
+            return reduce(graph.maximum, args)
+        if isinstance(item, expr.numeric_expr.MinExpression):
+            return graph.scale(reduce(graph.maximum, [graph.scale(arg, -1) for arg in args]), -1)
+        if isinstance(item, expr.Expr_ifExpression):
+            return self._branch(item.args[0], args[1], args[2], owner)
+        if isinstance(item, expr.InequalityExpression | expr.EqualityExpression | expr.RangedExpression):
+            return self._branch(item, graph.number(1), graph.number(0), owner)
+        raise TranslationError(
+            f"{owner.name}: uses '{item.getname()}' ({type(item).__name__}), which cannot be translated; "
+            "write it with Pyomo's arithmetic, functions and Expr_if"
+        )
+
+    def _branch(self, condition: Any, then: int, otherwise: int, owner: Any) -> int:
+        graph = self.graph
+        if not isinstance(
+            condition, expr.InequalityExpression | expr.EqualityExpression | expr.RangedExpression
+        ):
+            is_zero = graph.scale(graph.apply("abs", self._node(condition, owner)), -1)
+            return graph.select(is_zero, otherwise, then)
+        sides = [self._node(arg, owner) for arg in condition.args]
+        if isinstance(condition, expr.EqualityExpression):
+            return graph.select(graph.scale(graph.apply("abs", graph.subtract(*sides)), -1), then, otherwise)
+        strict = condition.strict if len(sides) == 3 else [condition.strict]
+        for low, high, is_strict in zip(sides, sides[1:], strict, strict=False):
+            if is_strict:
+                then = graph.select(graph.subtract(low, high), otherwise, then)
+            else:
+                then = graph.select(graph.subtract(high, low), then, otherwise)
+        return then

@@ -1,0 +1,1 @@
+"""Compiled evaluation of a graph for whole populations. Importing its modules loads Numba."""

@@ -1,0 +1,82 @@
+"""A net with its operating limits, as declared. `Network` adds the checks and the connection."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from hydromodel.errors import InputError
+from hydromodel.networks.elements import Net, Number, Positive, Record
+from hydromodel.networks.reading.sources import read_net
+
+
+def _ordered(limits: tuple[float, ...]) -> tuple[float, ...]:
+    if limits[0] > limits[1]:
+        raise ValueError(f"the minimum {limits[0]:g} is above the maximum {limits[1]:g}")
+    return limits
+
+
+def _as_scale(value: Any) -> float | tuple[float, ...]:
+    """A number, or one for each period."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    factors = []
+    for factor in value if isinstance(value, list | tuple) else [value]:
+        try:
+            factors.append(float(f"{float(factor):.15g}"))
+        except (OverflowError, TypeError, ValueError):
+            factors.append(math.nan)
+        if not 0 <= factors[-1] < math.inf:
+            raise ValueError(f"expected a factor of 0 or more, or one for each period, not {factor!r:.40}")
+    if not factors:
+        raise ValueError("the list is empty")
+    return factors[0] if len(factors) == 1 else tuple(factors)
+
+
+Scale = Annotated[float | tuple[float, ...], BeforeValidator(_as_scale)]
+Band = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
+ShuntSteps = Annotated[tuple[Number, Number, Positive], AfterValidator(_ordered)]
+
+
+def _tap_range(value: Any) -> Any:
+    """Without this, a faulty range is reported twice: as a range, and as not being "net"."""
+    if isinstance(value, str) and value == "net":
+        return value
+    try:
+        low, high, step = (float(number) for number in (() if isinstance(value, str) else value))
+    except (TypeError, ValueError):
+        raise ValueError('expected [minimum, maximum, step] or "net"') from None
+    if not all(0 < number < math.inf for number in (low, high, step)):
+        raise ValueError("the minimum, the maximum and the step must be positive")
+    return _ordered((low, high, step))
+
+
+class NetworkSettings(Record):
+    net: Annotated[Net, BeforeValidator(read_net)]
+    load_scale: Scale = 1.0
+    bus_load_scale: dict[int, Scale] = Field(default_factory=dict)
+    voltage: Band | None = None
+    bus_voltage: dict[int, Band] = Field(default_factory=dict)
+    ratings_mva: dict[str, Positive] = Field(default_factory=dict)
+    net_ratings: bool = True
+    current_limits: bool = False
+    taps: dict[
+        str, Annotated[tuple[Number, Number, Number] | Literal["net"], BeforeValidator(_tap_range)]
+    ] = Field(default_factory=dict)
+    shunts_mvar: dict[int, ShuntSteps] = Field(default_factory=dict)
+    slack_bus: int | None = None
+    generators: Literal["declared", "thermal", "off"] = "declared"
+
+    def scale(self, bus: int, periods: int) -> Sequence[float]:
+        """What the loads at a bus are multiplied by in each period."""
+        scale = self.bus_load_scale.get(bus, self.load_scale)
+        series = scale if isinstance(scale, tuple) else (scale,)
+        if len(series) not in (1, periods):
+            raise InputError(*self._wrong_lengths(periods))
+        return series * periods if len(series) == 1 else series
+
+    def _wrong_lengths(self, periods: int) -> Iterator[str]:
+        scales = {f"bus_load_scale.{bus}": series for bus, series in self.bus_load_scale.items()}
+        for name, series in {"load_scale": self.load_scale, **scales}.items():
+            if isinstance(series, tuple) and len(series) != periods:
+                yield f"network.{name}: has {len(series)} values for {periods} periods"

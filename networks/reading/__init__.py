@@ -1,0 +1,1 @@
+"""Nets from pandapower and MATPOWER."""

@@ -1,0 +1,1 @@
+"""The second check of a schedule, by pandapower's power flow."""

@@ -1,0 +1,183 @@
+"""A schedule's set-points on a pandapower net, solved by pandapower one period at a time."""
+
+import copy
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from hydromodel.networks.branches import at_neutral
+from hydromodel.networks.circuit.placement import Placement
+from hydromodel.networks.elements import TABLES, Element, Shunt, Trafo
+from hydromodel.networks.replay.setpoints import SetPoints
+
+_TOLERANCE_MVA = 1e-8
+_ITERATIONS = 30
+_EMPTY_NET = pp.create_empty_network()  # slower to create than to copy
+
+
+class PowerFlow:
+    """Units take the place of the net's generators, under their own names.
+
+    A slack unit is an ext_grid, a unit that holds a voltage is a gen, and any other is an sgen.
+    """
+
+    def __init__(self, placed: Placement, points: SetPoints) -> None:
+        self.placed, self.points = placed, points
+        source = placed.circuit.net
+        self.element: dict[str, tuple[str, int]] = {}  # by unit: its table and index
+        self._shunt_index: dict[int, int] = {}
+        tables: dict[str, Sequence[Element]] = {
+            name: getattr(source, name) for name in ("bus", "line", "impedance", "switch", "load", "ward")
+        }
+        tables |= {"trafo": self._transformers(), "shunt": self._shunts(), **self._units()}
+        self.net = copy.deepcopy(_EMPTY_NET)
+        self.net.f_hz, self.net.sn_mva = source.f_hz, source.sn_mva
+        for name, rows in tables.items():
+            if rows:
+                self.net[name] = _frame(rows, self.net[name])
+        if source.trafo_model != "t":
+            self.net.user_pf_options = {"trafo_model": source.trafo_model}
+        scale = placed.circuit.network.scale
+        self._scaling = np.array(
+            [[row.scaling * s for s in scale(row.bus, placed.periods)] for row in source.load]
+        )
+
+    def solve(self, period: int) -> bool:
+        """Solve a period, counted from 0, and say whether it converged."""
+        self._set(period)
+        # Compiling pandapower's kernels would take longer than all periods together.
+        options: dict[str, Any] = {"numba": False, "trafo_model": self.placed.circuit.net.trafo_model}
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            if self.placed.mode == "dc":
+                pp.rundcpp(self.net, **options)
+                return bool(np.isfinite(self.net.res_ext_grid.p_mw).all())
+            # pandapower holds this tolerance against per-unit mismatches.
+            options |= {
+                "tolerance_mva": _TOLERANCE_MVA / max(self.net.sn_mva / 10, 1),
+                "max_iteration": _ITERATIONS,
+            }
+            for start in self._starts(period):
+                try:
+                    pp.runpp(self.net, **options, **start)
+                except (pp.LoadflowNotConverged, ArithmeticError):
+                    continue
+                return True
+        return False
+
+    def output(self, unit: str) -> complex:
+        """MW + j MVAr in the period last solved."""
+        table, index = self.element[unit]
+        results = self.net[f"res_{table}"]
+        return complex(results.p_mw.at[index], results.q_mvar.at[index])
+
+    def _starts(self, period: int) -> Iterator[dict[str, Any]]:
+        """From a DC power flow first. Where that fails, the schedule's voltages or else a flat start."""
+        yield {"init": "dc"}
+        vm, va = [], []
+        for bus in self.net.bus.index:
+            magnitude, angle = self.points.stated("vm_pu", bus), self.points.stated("va_degree", bus)
+            flat = self.placed.flat_angle.get(self.placed.buses.get(bus, -1), 0.0)
+            vm.append(magnitude[period] if magnitude else 1.0)
+            va.append(angle[period] if angle else math.degrees(flat))
+        yield {"init_vm_pu": vm, "init_va_degree": va}
+
+    def _set(self, t: int) -> None:
+        net, points = self.net, self.points
+        if len(net.load):
+            net.load["scaling"] = self._scaling[:, t]
+        for unit, (table, index) in self.element.items():
+            if table != "ext_grid":
+                net[table].at[index, "p_mw"] = points.power[unit][t]
+            if table == "sgen":
+                net.sgen.at[index, "q_mvar"] = self._reactive(unit, t)
+            elif self.placed.mode == "ac":
+                net[table].at[index, "vm_pu"] = points.voltage[self.placed.node[unit]][t]
+        for link in self.placed.links:
+            if link.tap and link.tap.name in points.taps:
+                position = (points.taps[link.tap.name][t] - 1) / link.tap.steps.step
+                net.trafo.at[link.branch.row.index, "tap_pos"] = round(position, 10)
+        for bus, index in self._shunt_index.items():
+            net.shunt.at[index, "q_mvar"] = -points.shunts[bus][t]
+
+    def _reactive(self, unit: str, t: int) -> float:
+        limits = self.placed.terminals[unit].reactive
+        if limits is None or self.placed.mode == "dc":
+            return 0.0
+        return self.points.reactive[unit][t] if unit in self.points.reactive else limits[0]
+
+    def _transformers(self) -> list[Trafo]:
+        rows = {row.index: row for row in self.placed.circuit.net.trafo}
+        for link in self.placed.links:
+            if link.tap and link.tap.name in self.placed.taps:
+                steps, index = link.tap.steps, link.branch.row.index
+                changer = {
+                    "tap_changer_type": "Ratio",
+                    "tap_side": ("hv", "lv")[link.tap.end],
+                    "tap_neutral": 0.0,
+                    "tap_min": round((steps.low - 1) / steps.step, 10),
+                    "tap_max": round((steps.at(steps.last) - 1) / steps.step, 10),
+                    "tap_step_percent": 100 * steps.step,
+                }
+                rows[index] = at_neutral(rows[index]).model_copy(update=changer)
+        return list(rows.values())
+
+    def _shunts(self) -> list[Shunt]:
+        scheduled = self.placed.shunts
+        rows = [
+            row.model_copy(update={"q_mvar": 0.0}) if row.bus in scheduled else row
+            for row in self.placed.circuit.net.shunt
+        ]
+        for bus in scheduled:
+            self._shunt_index[bus] = _next_index(rows)
+            rows.append(Shunt(index=_next_index(rows), name="scheduled", bus=bus, p_mw=0, q_mvar=0))
+        return rows
+
+    def _units(self) -> dict[str, list[Any]]:
+        placed = self.placed
+        fixed = [row for row in placed.circuit.net.sgen if not row.controllable]
+        tables: dict[str, list[Any]] = {"ext_grid": [], "gen": [], "sgen": fixed}
+        for name, terminal in placed.terminals.items():
+            node = placed.node[name]
+            table, own = "sgen", {"p_mw": 0.0, "q_mvar": 0.0}
+            if placed.slack.get(node) == name:
+                table = "ext_grid"
+                own = {"vm_pu": 1.0, "va_degree": math.degrees(placed.flat_angle[node])}
+            elif placed.regulator.get(node) == name:
+                table, own = "gen", {"p_mw": 0.0, "vm_pu": 1.0}
+            self.element[name] = table, _next_index(tables[table])
+            row = {"index": self.element[name][1], "name": name, "bus": terminal.bus, **own}
+            tables[table].append(TABLES[table].model_validate(row))
+        return tables
+
+
+def _next_index(rows: Sequence[Element]) -> int:
+    return rows[-1].index + 1 if rows else 0
+
+
+def _frame(rows: Sequence[Element], empty: Any) -> Any:
+    """Rows as a table with the columns and types of pandapower's empty one."""
+    given = pd.DataFrame([row.model_dump(exclude_none=True) for row in rows]).set_index("index")
+    given.index.name = None
+    for column, kind in empty.dtypes.items():
+        if column not in given:
+            given[column] = _filler(column, kind)
+        given[column] = given[column].astype(kind)
+        if kind == np.dtype(object):
+            given[column] = given[column].where(given[column].notna(), None)
+    return given[[*empty.columns, *given.columns.difference(empty.columns)]]
+
+
+def _filler(column: str, kind: Any) -> Any:
+    if pd.api.types.is_bool_dtype(kind):
+        return False
+    if column.startswith("const_"):
+        return 0.0
+    if column in ("scaling", "slack_weight", "max_step"):
+        return 1
+    return np.nan if pd.api.types.is_float_dtype(kind) else None

@@ -1,0 +1,1 @@
+"""The generation loop and its steps, compiled by Numba."""

@@ -1,0 +1,1 @@
+"""Dives and flights over a program's choices: the solvers `ipopt` and `hybrid`."""
