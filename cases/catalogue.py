@@ -5,6 +5,7 @@ from dataclasses import replace
 from types import MappingProxyType
 
 from hydromodel.cases.case import Case, Printed, Published
+from hydromodel.cases.thermal_catalogue import THERMAL_CASES
 
 _CBIA = "Nguyen, Vo and Dinh 2016"
 _EECSA = "Nguyen, Truong, Vo, Ha and Ho (undated)"
@@ -232,4 +233,4 @@ _CASES = (
     ),
 )
 
-CASES: Mapping[str, Case] = MappingProxyType({case.name: case for case in _CASES})
+CASES: Mapping[str, Case] = MappingProxyType({case.name: case for case in _CASES + THERMAL_CASES})

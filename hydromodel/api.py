@@ -35,6 +35,7 @@ def solve(
     evaluations: int | None = None,
     target: float | None = None,
     stall: int | None = None,
+    gap: float | None = None,
     network: NetworkModel | None = None,
     paper: bool | str = False,
     warm_start: Result | str | os.PathLike[str] | bool = False,
@@ -58,7 +59,9 @@ def solve(
     # An edited model may have been freed of what makes its system impossible.
     impossibilities = problem.impossibilities(network) if isinstance(problem, System) else []
     if (origin := origin_of(model)) is not None and origin.grid is not None:
-        run.set_aside(origin.grid.prepare(), _REPLAY_SHARE)
+        with run.uncounted():
+            afterwards = origin.grid.prepare()
+        run.set_aside(afterwards, _REPLAY_SHARE)
     if not isinstance(warm_start, bool | None):
         load_start(model, warm_start)
     if impossibilities and not run.is_counted:

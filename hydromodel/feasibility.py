@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_types
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import Expr_ifExpression, StreamBasedExpressionVisitor
+from pyomo.gdp import Disjunct, Disjunction
 
 Model: TypeAlias = BlockData  # a ConcreteModel, or any block of one
 
@@ -72,6 +76,7 @@ def _misses(model: Model) -> Iterator[tuple[Any, str, float]]:
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         yield constraint, "", _distance(evaluate(body), lower, upper)
+    yield from _logical_misses(model)
     for variable in model.component_data_objects(pyo.Var, active=True):
         value = variable.value
         if value is None:  # either unused, or reported by the constraint that uses it
@@ -83,15 +88,59 @@ def _misses(model: Model) -> Iterator[tuple[Any, str, float]]:
             yield variable, " off its steps", abs(value - round(value))
 
 
+def _logical_misses(model: Model) -> Iterator[tuple[Any, str, float]]:
+    for ordered in model.component_data_objects(pyo.SOSConstraint, active=True):
+        sizes = [abs(evaluate(member)) for member, _ in sorted(ordered.get_items(), key=lambda item: item[1])]
+        allowed = max((sum(sizes[k : k + ordered.level]) for k in range(len(sizes))), default=0.0)
+        yield ordered, "", _distance(sum(sizes) - allowed, None, 0.0)
+    for statement in model.component_data_objects(pyo.LogicalConstraint, active=True):
+        yield statement, "", float(evaluate(statement.expr) != 1)
+    for disjunction in model.component_data_objects(Disjunction, active=True):
+        chosen = sum(bool(disjunct.indicator_var.value) for disjunct in disjunction.disjuncts)
+        yield disjunction, "", _distance(chosen, 1, 1 if disjunction.xor else None)
+    for disjunct in model.component_data_objects(Disjunct, active=True):
+        if disjunct.indicator_var.value:
+            yield from _misses(disjunct)
+
+
 def evaluate(expression: Any) -> float:
     """The value at the variables' current values; NaN where it is undefined."""
-    try:
-        return float(pyo.value(expression, exception=False))
-    except (ArithmeticError, ValueError, TypeError):  # outside a function's domain, complex, or unset
-        return math.nan
+    for value_of in (_plain_value, _guarded_value):
+        with suppress(ArithmeticError, ValueError, TypeError):  # outside a domain, complex, or unset
+            if (value := value_of(expression)) is not None:
+                return float(value)
+    return math.nan
+
+
+def _plain_value(expression: Any) -> Any:
+    return pyo.value(expression, exception=False)
+
+
+def _guarded_value(expression: Any) -> Any:
+    return _TakenBranches().walk_expression(expression)
+
+
+class _TakenBranches(StreamBasedExpressionVisitor):
+    """Pyomo evaluates both branches of an Expr_if, and fails on one that its condition guards."""
+
+    def initializeWalker(self, root: Any) -> tuple[bool, Any]:
+        return self.beforeChild(None, root, 0)
+
+    def beforeChild(self, parent: Any, child: Any, position: int) -> tuple[bool, Any]:
+        if isinstance(parent, Expr_ifExpression) and position:
+            is_taken = bool(evaluate(parent.args[0])) == (position == 1)
+            if not is_taken:
+                return False, 0.0
+        is_leaf = type(child) in native_types or not child.is_expression_type()
+        return not is_leaf, pyo.value(child, exception=False) if is_leaf else None
+
+    def exitNode(self, node: Any, values: list[Any]) -> Any:
+        return node._apply_operation(values)
 
 
 def _distance(value: float, lower: float | None, upper: float | None) -> float:
+    if math.isinf(value) and (upper if value > 0 else lower) is None:  # an infinite limit among its terms
+        return 0.0
     if not math.isfinite(value):
         return math.inf
     return max(0.0, 0.0 if lower is None else lower - value, 0.0 if upper is None else value - upper)

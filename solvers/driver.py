@@ -2,15 +2,18 @@
 
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from hydromodel.feasibility import Check, Model, check_model
+from hydromodel.solvers.finishing.prices import Prices
+from hydromodel.solvers.finishing.tidying import tidied
 from hydromodel.solvers.registry import find_solver
 from hydromodel.solvers.run import Progress, Run, Solver, Stop, gap_is_closed
 from hydromodel.translator import read_model
@@ -36,6 +39,8 @@ class Solution:
     options: dict[str, Any]
     duals: Mapping[Any, float]  # by constraint: change of the objective per unit of its bound; may be empty
     notes: list[str]  # single lines for the user
+    prices: Prices | None = None  # of a solver that settles its point
+    variables: Sequence[Any] = ()  # those that the solve set
 
 
 def solve_model(model: Model, /, solver: str | Solver = "hybrid", **settings: Any) -> Solution:
@@ -47,16 +52,21 @@ def solve_model(model: Model, /, solver: str | Solver = "hybrid", **settings: An
 
 
 def run_solver(model: Model, solver: str | Solver, run: Run, options: Mapping[str, Any]) -> Solution:
-    found = find_solver(solver)
-    notes = []
-    if solver == "hybrid" and found.name != "hybrid":
-        notes.append(f"hybrid needs the 'ipopt' extra (pip install casadi), so {found.name} ran instead")
-
+    with run.uncounted():
+        found = find_solver(solver)
     with run.timing(lambda seconds: run.set_aside(_CHECK_PER_READING * seconds, _CHECK_SHARE)):
         program = read_model(model)
     with _stopping_on_interrupt(run):
         outcome = found(program, run, options)
-        program.load(outcome.values)
+        values, prices = np.asarray(outcome.values, dtype=float), None
+        if (
+            outcome.stop != "unbounded"
+            and (outcome.is_settled or program.avoided.any())
+            and not program.judge(values)[0]
+        ):
+            values = tidied(program, values, run, outcome.is_settled)
+            prices = Prices(program, values) if outcome.is_settled else None
+        program.load(values)
         _settle_unused(model, {id(variable) for variable in program.variables})
         check = check_model(model)
 
@@ -70,12 +80,13 @@ def run_solver(model: Model, solver: str | Solver, run: Run, options: Mapping[st
             status, bound = "optimal", min(bound, cost)
         elif bound > cost:  # it contradicts a checked point, so rounding has spoilt the proof
             bound = None
-    duals = ComponentMap()
+    prices = prices if check.feasible else None
+    duals = ComponentMap() if prices is None else prices.duals
     if outcome.duals is not None and check.feasible:
-        values = (program.sense * outcome.duals).tolist()
-        duals.update(zip((row.constraint for row in program.rows), values, strict=True))
+        signed = (program.sense * outcome.duals).tolist()
+        duals.update(zip((row.constraint for row in program.rows), signed, strict=True))
     return Solution(
-        solver=found.name,
+        solver=outcome.solver or found.name,
         seed=run.seed,
         status=status,
         stop=outcome.stop,
@@ -87,7 +98,9 @@ def run_solver(model: Model, solver: str | Solver, run: Run, options: Mapping[st
         history=outcome.history,
         options=outcome.options,
         duals=duals,
-        notes=notes + outcome.notes,
+        notes=outcome.notes,
+        prices=prices,
+        variables=program.variables,
     )
 
 

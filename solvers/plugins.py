@@ -1,31 +1,42 @@
-"""`SolverFactory("cuckoo")` and `SolverFactory("hydromodel.ipopt")`, on Pyomo's classic interface."""
+"""`SolverFactory("cuckoo")`, and "hydromodel.ipopt", ".highs" and ".scip", on Pyomo's classic interface."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from pyomo.common.collections import Bunch
-from pyomo.opt import SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import (
+    OptSolver,
+    SolverFactory,
+)
 
+from hydromodel._disk.atomic import write_text
 from hydromodel._version import __version__
-from hydromodel.errors import InputError, did_you_mean, missing_extra
+from hydromodel.errors import InputError, MissingExtraError, did_you_mean
 
 if TYPE_CHECKING:
     from hydromodel.feasibility import Model
-    from hydromodel.solvers.driver import Solution
     from hydromodel.solvers.run import Progress
 
-_KEYWORDS = ("tee", "timelimit", "options", "load_solutions", "warmstart")
-# Pyomo's other solvers take these to name or keep the files that they write. None are written here.
-_FILE_KEYWORDS = ("keepfiles", "symbolic_solver_labels")
+_KEYWORDS = ("tee", "timelimit", "options", "load_solutions", "warmstart", "suffixes", "logfile")
+# Pyomo's other solvers take these for the files and the process that they use. There are none here.
+_FILE_KEYWORDS = [
+    "keepfiles",
+    "symbolic_solver_labels",
+    "solver_io",
+    "io_options",
+    "file_determinism",
+    "solnfile",
+]
+_FILE_KEYWORDS += [
+    "executable",
+    "validate",
+    "report_timing",
+    "export_defined_variables",
+    "skip_trivial_constraints",
+]
+_SUFFIXES = ("dual", "rc", "slack")
 _NOT_OPTIONS = ("solver", "display", "started")  # arguments of `solve_model` that are set here
-_LIMITS = {
-    "time": TerminationCondition.maxTimeLimit,
-    "iterations": TerminationCondition.maxIterations,
-    "evaluations": TerminationCondition.maxEvaluations,
-    "interrupted": TerminationCondition.userInterrupt,
-    "callback": TerminationCondition.userInterrupt,
-}
 
 
 class _Plugin:
@@ -33,7 +44,8 @@ class _Plugin:
 
     name: str
 
-    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, options: Mapping[str, Any] | None = None, **others: Any) -> None:
+        self._refuse_unknown(others)
         self.options = Bunch(**(options or {}))
 
     def __enter__(self) -> Self:
@@ -41,6 +53,12 @@ class _Plugin:
 
     def __exit__(self, *_: object) -> None:
         return None
+
+    def set_options(self, text: str) -> None:
+        self.options.update(OptSolver._options_string_to_dict(text))
+
+    def has_capability(self, name: str) -> bool:
+        return name in ("linear", "integer", "quadratic_objective", "quadratic_constraint", "sos1", "sos2")
 
     def available(self, exception_flag: bool = True) -> bool:
         return True
@@ -63,48 +81,58 @@ class _Plugin:
         options: Mapping[str, Any] | None = None,
         load_solutions: bool = True,
         warmstart: bool = False,
+        options_string: str = "",
+        suffixes: Iterable[str] = (),
+        logfile: str | None = None,
         **others: Any,
     ) -> Any:
-        from pyomo.core import Var
-
         from hydromodel.solvers.driver import solve_model
+        from hydromodel.solvers.pyomo_results import Snapshot, attach_point, load_point, results_of
 
-        unknown = [word for word in others if word not in _FILE_KEYWORDS]
-        if unknown:
+        self._refuse_unknown(others)
+        if unknown := [name for name in suffixes if name not in _SUFFIXES]:
             raise InputError(
-                *(f"{self.name}: unknown keyword '{w}'{did_you_mean(w, _KEYWORDS)}" for w in unknown)
+                f"{self.name}: cannot give the suffix '{unknown[0]}', only {', '.join(_SUFFIXES)}"
             )
         if not isinstance(options, Mapping | None):
             raise InputError(f"{self.name}: options must be a dictionary, got {options!r}")
-        for word in (*self.options, *(options or ())):
+        options = {**OptSolver._options_string_to_dict(options_string), **(options or {})}
+        for word in (*self.options, *options):
             if not isinstance(word, str) or word in _NOT_OPTIONS:
                 hint = "; did you mean 'algorithm'?" if word == "solver" else ""
                 raise InputError(f"{self.name}: unknown option {word!r}{hint}")
-        settings = {
-            "warm_start": warmstart,
-            "display": _log if tee else None,
-            **self.options,
-            **(options or {}),
-        }
+        lines: list[str] = []
+
+        def say(line: str) -> None:
+            lines.append(line)
+            if tee:
+                print(line)
+
+        display = (lambda progress: say(_line(progress))) if tee or logfile else None
+        settings = {"warm_start": warmstart, "display": display, **self.options, **options}
         if timelimit is not None:
             settings["time_limit"] = timelimit
-        variables = (
-            list(model.component_data_objects(Var)) if hasattr(model, "component_data_objects") else []
-        )
-        before = [variable.value for variable in variables]
+        before = None if load_solutions else Snapshot(model)
         solution = solve_model(model, self._algorithm(settings), **settings)
-        results = _results(solution, model)
-        if tee:
-            print(*solution.notes, results.solver.message, sep="\n")
-        if load_solutions:
-            _load_duals(solution, model)
+        results = results_of(solution, model)
+        for line in (*solution.notes, results.solver.message):
+            say(line)
+        if logfile:
+            write_text(logfile, "\n".join(lines) + "\n")
+        if before is None:
+            load_point(solution, model)
             for note in () if tee else solution.notes:
                 logging.getLogger("hydromodel").warning(note)
         else:
-            _attach_point(results, solution, variables)
-            for variable, value in zip(variables, before, strict=True):
-                variable.set_value(value, skip_validation=True)
+            attach_point(results, solution, model)
+            before.restore()
         return results
+
+    def _refuse_unknown(self, keywords: Iterable[str]) -> None:
+        if unknown := [word for word in keywords if word not in _FILE_KEYWORDS]:
+            raise InputError(
+                *(f"{self.name}: unknown keyword '{w}'{did_you_mean(w, _KEYWORDS)}" for w in unknown)
+            )
 
     def _algorithm(self, settings: dict[str, Any]) -> Any:
         raise NotImplementedError
@@ -118,86 +146,40 @@ class CuckooPlugin(_Plugin):
         return settings.pop("algorithm", "hybrid")
 
 
-@SolverFactory.register("hydromodel.ipopt", doc="IPOPT through CasADi, with kinks reformulated")
-class IpoptPlugin(_Plugin):
-    name = "hydromodel.ipopt"
-
+class _EnginePlugin(_Plugin):
     def available(self, exception_flag: bool = False) -> bool:
-        from hydromodel.solvers.registry import has_ipopt
+        from hydromodel.solvers.registry import require
 
-        if exception_flag and not has_ipopt():
-            raise missing_extra("the solver 'ipopt'", "ipopt", "casadi")
-        return has_ipopt()
+        try:
+            require(self._algorithm({}))
+        except MissingExtraError:
+            if exception_flag:
+                raise
+            return False
+        return True
 
     def _algorithm(self, settings: dict[str, Any]) -> Any:
-        return "ipopt"
+        return self.name.removeprefix("hydromodel.")
 
 
-def _log(progress: "Progress") -> None:
-    print(
+@SolverFactory.register("hydromodel.ipopt", doc="IPOPT through CasADi, with kinks reformulated")
+class IpoptPlugin(_EnginePlugin):
+    name = "hydromodel.ipopt"
+
+
+@SolverFactory.register("hydromodel.highs", doc="HiGHS, on a relaxation that is tightened until it is exact")
+class HighsPlugin(_EnginePlugin):
+    name = "hydromodel.highs"
+
+
+@SolverFactory.register("hydromodel.scip", doc="SCIP through PySCIPOpt")
+class ScipPlugin(_EnginePlugin):
+    name = "hydromodel.scip"
+
+
+def _line(progress: "Progress") -> str:
+    return (
         f"{progress.seconds:8.2f} s  iteration {progress.iteration:<8d} "
         f"evaluations {progress.evaluations:<10d} objective {progress.cost:<18.10g} "
         f"violation {progress.violation:.3g}"
     )
-
-
-def _results(solution: "Solution", model: "Model") -> Any:
-    from pyomo.core import Constraint, Objective, Var
-
-    results, check = SolverResults(), solution.check
-    solver, problem = results.solver, results.problem
-    solver.name, solver.wallclock_time, solver.seed = solution.solver, solution.seconds, solution.seed
-    solver.iterations, solver.evaluations = solution.iterations, solution.evaluations
-    if check.feasible:
-        solver.status = SolverStatus.ok
-        solver.termination_condition = getattr(TerminationCondition, solution.status)
-        solver.message = f"{solution.status}, objective {check.cost:.10g} (stopped: {solution.stop})"
-    else:
-        solver.status = SolverStatus.warning
-        unproven = _LIMITS.get(solution.stop, TerminationCondition.noSolution)
-        solver.termination_condition = (
-            TerminationCondition.infeasible if solution.status == "infeasible" else unproven
-        )
-        worst = ", ".join(f"{violation.name} by {violation.amount:.4g}" for violation in check.violations[:5])
-        solver.message = f"no feasible point; the best attempt misses {worst}"
-    objective = next(model.component_data_objects(Objective, active=True), None)
-    sides = ("lower_bound", "upper_bound")
-    proven, attained = sides if objective is None or objective.is_minimizing() else sides[::-1]
-    problem.name = model.name
-    problem.number_of_variables, problem.number_of_constraints, problem.number_of_objectives = (
-        sum(1 for _ in model.component_data_objects(kind, active=True))
-        for kind in (Var, Constraint, Objective)
-    )
-    if objective is not None:
-        problem.sense = objective.sense
-    if solution.bound is not None:
-        setattr(problem, proven, solution.bound)
-    if check.feasible:
-        setattr(problem, attained, check.cost)
-    return results
-
-
-def _load_duals(solution: "Solution", model: "Model") -> None:
-    from pyomo.core import Suffix
-
-    suffix = model.component("dual")
-    if isinstance(suffix, Suffix) and suffix.import_enabled():
-        suffix.clear_all_values()
-        suffix.update(solution.duals)
-
-
-def _attach_point(results: Any, solution: "Solution", variables: list[Any]) -> None:
-    """Store the point so that `model.solutions.load_from(results)` can load it later."""
-    from pyomo.core import SymbolMap
-
-    symbols, stored = SymbolMap(), results.solution.add()
-    statuses = {"optimal": SolutionStatus.optimal, "feasible": SolutionStatus.feasible}
-    stored.status = statuses.get(solution.status, SolutionStatus.infeasible)
-    for variable in variables:
-        if variable.value is not None and not variable.fixed:
-            symbols.addSymbol(variable, variable.name)
-            stored.variable[variable.name] = {"Value": variable.value}
-    for constraint, dual in solution.duals.items():
-        symbols.addSymbol(constraint, constraint.name)
-        stored.constraint[constraint.name] = {"Dual": dual}
-    results._smap = symbols

@@ -12,12 +12,25 @@ from typing import Any, Literal, NamedTuple, Protocol, Self, TypeGuard
 import numpy as np
 
 from hydromodel.errors import InputError
+from hydromodel.feasibility import TOLERANCE
 from hydromodel.translator.graph.program import Program
 
 Stop = Literal[
-    "converged", "iterations", "evaluations", "time", "target", "stall", "callback", "interrupted", "failed"
+    "converged",
+    "gap",
+    "unbounded",
+    "iterations",
+    "evaluations",
+    "time",
+    "target",
+    "stall",
+    "callback",
+    "interrupted",
+    "failed",
 ]
 
+PROVEN_GAP = 1e-7  # within it a cost is called optimal
+_USUAL_GAP = 1e-4  # ends a run that has no limit
 _DISPLAY_SECONDS = 0.2  # as often as an eye can follow
 
 
@@ -47,6 +60,7 @@ class Run:
     started: float = field(default_factory=time.perf_counter)
     interrupted: bool = False  # set by Ctrl-C; solvers poll it and return their best point
 
+    gap: float | None = None  # a proven relative gap that is good enough
     _displayed: float = field(default=-math.inf, init=False, repr=False)
 
     @classmethod
@@ -56,12 +70,22 @@ class Run:
         own = {key: value for key, value in settings.items() if key in names and value is not None}
         run = cls(**{"seed": secrets.randbelow(2**31), **own})
         run._check()
+        if run.gap is None and run.is_unlimited and run.target is None:
+            run.gap = _USUAL_GAP
         return run, {key: value for key, value in settings.items() if key not in names}
 
     @property
     def is_counted(self) -> bool:
         """Whether a count ends the run, so that it can repeat exactly."""
         return self.iterations is not None or self.evaluations is not None
+
+    @property
+    def is_unlimited(self) -> bool:
+        return self.time_limit is None and self.stall is None and not self.is_counted
+
+    def accepts(self, cost: float, bound: float) -> bool:
+        """Whether a lower bound brings a feasible cost within the gap that was asked for."""
+        return gap_is_closed(cost, min(cost, bound)) or relative_gap(cost, bound) <= (self.gap or 0.0)
 
     @property
     def seconds(self) -> float:
@@ -91,14 +115,22 @@ class Run:
     def end_within(self, seconds: float) -> None:
         self.time_limit = min(self.time_limit or math.inf, self.seconds + seconds)
 
-    def grant(self, seconds: float) -> None:
-        """Leave the search these seconds from now, or its whole limit if that is shorter."""
-        if self.time_limit is not None:
-            self.time_limit = max(self.time_limit, self.seconds + min(self.time_limit, seconds))
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """Stop the clock, as for loading a library or compiling, which only a process's first run does."""
+        began = time.perf_counter()
+        yield
+        self.started += time.perf_counter() - began
 
-    def part(self, share: float, **settings: Any) -> "Run":
-        """A run within this one, which has a share of the time that is left."""
-        return Run(self.seed, None if self.time_limit is None else share * self.seconds_left, **settings)
+    def part(self, share: float, of_whole: bool = False, **settings: Any) -> "Run":
+        """A run within this one, which has a share of the time that is left, or of the whole limit."""
+        if self.time_limit is None:
+            return Run(self.seed, **settings)
+        return Run(
+            self.seed,
+            min(share * (self.time_limit if of_whole else self.seconds_left), self.seconds_left),
+            **settings,
+        )
 
     @contextmanager
     def timing(self, report: Callable[[float], object]) -> Iterator[None]:
@@ -124,6 +156,10 @@ class Run:
                 problems.append(f"{name}: must be a whole number from {least} to 2^63 - 1, got {value!r}")
         if self.time_limit is not None and not (is_number(self.time_limit) and self.time_limit > 0):
             problems.append(f"time_limit: must be a positive number of seconds, got {self.time_limit!r}")
+        if self.gap is not None and not (is_number(self.gap) and 0 <= self.gap < 1):
+            problems.append(
+                f"gap: must be a share from 0 to below 1, such as 0.001 for 0.1%, got {self.gap!r}"
+            )
         if self.target is not None and not is_number(self.target):
             problems.append(f"target: must be a number, got {self.target!r}")
         if self.callback is not None and not callable(self.callback):
@@ -146,6 +182,8 @@ class Outcome:
     proven_infeasible: bool = False
     duals: np.ndarray | None = None  # change of the minimised objective per unit of each row's bound
     notes: list[str] = field(default_factory=list)
+    is_settled: bool = False  # a local optimum under its own integers, which can therefore be priced
+    solver: str | None = None  # the name of another solver that ran in this one's place
 
 
 class Solver(Protocol):
@@ -158,9 +196,14 @@ class Solver(Protocol):
         """Solve; raise InputError for an option that is unknown or out of range."""
 
 
+def relative_gap(cost: float, bound: float) -> float:
+    """How far a cost to minimise can be above the optimum, as a share of it; absolute for a cost of zero."""
+    return max(0.0, cost - bound) / (abs(cost) if abs(cost) > TOLERANCE else 1.0)
+
+
 def gap_is_closed(cost: float, bound: float) -> bool:
     """Whether a lower bound proves a feasible cost optimal."""
-    return abs(cost - bound) <= 1e-7 * max(1.0, abs(cost))
+    return abs(cost - bound) <= PROVEN_GAP * max(1.0, abs(cost))
 
 
 def is_number(value: Any) -> TypeGuard[float]:

@@ -1,7 +1,10 @@
 """The objective, and the parts that it is the sum of."""
 
+import math
+
 import pyomo.environ as pyo
 
+from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.values import at
 from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Origin
@@ -10,6 +13,12 @@ from hydromodel.formulation.parts import Origin
 def add_objective(model: Model, origin: Origin) -> None:
     system, hours = origin.system, origin.horizon.hours
     parts = {"fuel": sum(hours[t - 1] * rate for (_, t), rate in model.fuel_cost.items())}
+    if any(table.steps[-1][1] for table in origin.timetables.values()):
+        parts["starts"] = sum(model.start_cost.values())
+    if stopping := {name: t.unit.stop_cost for name, t in origin.timetables.items() if t.unit.stop_cost}:
+        parts["stops"] = sum(
+            cost * model.stop[name, t] for name, cost in stopping.items() for t in model.periods
+        )
     if system.emission_price:
         parts["emission"] = system.emission_price * model.total_emission
     if (price := system.shedding_price) is not None:
@@ -27,3 +36,23 @@ def add_objective(model: Model, origin: Origin) -> None:
         )
     model.cost_part = pyo.Expression(list(parts), initialize=parts, doc="$")
     model.total_cost = pyo.Objective(expr=sum(model.cost_part.values()), doc="$")
+
+
+def add_preferences(model: Model, origin: Origin) -> None:
+    """Weights per MWh, a tenth each of the one before. Early spill weighs more, so it waits for a full lake."""
+    hours, plants = origin.horizon.hours, {plant.name: plant for plant in origin.plants}
+    for (_, t), power in model.pump_power.items():
+        model.avoid[power] = 10 * hours[t - 1]
+    yields = {name: _mw_per_flow(plant, origin) for name, plant in plants.items() if plant.spill}
+    for (name, t), flow in model.spill.items():
+        model.avoid[flow] = yields[name] * hours[t - 1] * (1.5 - t / len(hours) / 2)
+    for (_, t), power in model.curtailment.items():
+        model.avoid[power] = 0.1 * hours[t - 1]
+
+
+def _mw_per_flow(plant: HydroPlant, origin: Origin) -> float:
+    power, flow = (
+        max(limits(t)[1] for t in origin.horizon.periods)
+        for limits in (plant.power_range, plant.discharge_range)
+    )
+    return power / flow if power > 0 and 0 < flow < math.inf else 1.0

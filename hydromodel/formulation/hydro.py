@@ -1,6 +1,7 @@
 """Hydro plants: their variables, and the turbine that ties output to discharge."""
 
 import math
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -8,6 +9,7 @@ import pyomo.environ as pyo
 from hydromodel.declaration.components import HydroPlant, curves
 from hydromodel.declaration.components.values import at
 from hydromodel.feasibility import Model
+from hydromodel.formulation.commitment import while_on
 from hydromodel.formulation.parts import Hint, Origin, constraints, hint, own_curve, variables
 
 
@@ -17,8 +19,12 @@ def add_variables(model: Model, origin: Origin) -> None:
     spilling = [name for name, plant in plants.items() if plant.spill]
     pumping = [name for name, plant in plants.items() if plant.pump_max is not None]
     model.hydro_plants = pyo.Set(initialize=list(plants))
-    variables(model, "hydro_power", plants, lambda h, t: _limits(plants[h], "power", t), "MW")
-    variables(model, "discharge", plants, lambda h, t: _limits(plants[h], "discharge", t), "flow")
+    variables(
+        model, "hydro_power", plants, lambda h, t: origin.or_off(h, _limits(plants[h], "power", t)), "MW"
+    )
+    variables(
+        model, "discharge", plants, lambda h, t: origin.or_off(h, _limits(plants[h], "discharge", t)), "flow"
+    )
     variables(model, "volume", reservoirs, lambda h, t: plants[h].volume_range(t), "at the period's end")
     variables(model, "spill", spilling, lambda h, t: (0.0, plants[h].spill_limit(t)), "flow")
     variables(model, "pump_power", pumping, lambda h, t: (0.0, plants[h].pump_limit(t)), "MW")
@@ -47,22 +53,29 @@ def add_turbines(model: Model, origin: Origin) -> None:
             power, discharge = model.hydro_power[plant.name, t], model.discharge[plant.name, t]
             if plant.water_use is None:
                 volume = 0.0 if plant.volume is None else model.volume[plant.name, t]
-                hydro_curve[plant.name, t] = power == output(plant, volume, discharge)
+                on = model.on[plant.name, t] if plant.committable else None
+                hydro_curve[plant.name, t] = power == output(plant, t, volume, discharge, on)
             else:
-                water_use[plant.name, t] = discharge == consumption(plant, power)
+                water_use[plant.name, t] = discharge == while_on(
+                    model, plant.name, t, partial(consumption, plant), power, plant.power_range(t)[0]
+                )
             derived = power if plant.water_use is None or plant.run_of_river else discharge
             hint(model, [derived], Hint.TURBINE)
     constraints(model, "hydro_curve", hydro_curve, "MW")
     constraints(model, "water_use", water_use, "flow")
 
 
-def output(plant: HydroPlant, volume: Any, discharge: Any) -> Any:
+def output(plant: HydroPlant, t: int, volume: Any, discharge: Any, on: Any) -> Any:
     if plant.mw_per_flow is not None:
         return plant.mw_per_flow * discharge
     if isinstance(plant.curve, tuple):
-        power = curves.surface(plant.curve, volume, discharge)
-    else:
+        # Both arguments vanish while it is off, so a concave curve stays concave for the solvers.
+        power = curves.surface(plant.curve, volume if on is None else on * volume, discharge)
+        power = power if on is None else power - plant.curve[5] * (1 - on)
+    elif on is None:
         power = own_curve(plant, "curve", volume, discharge)
+    else:
+        power = on * own_curve(plant, "curve", volume, discharge + plant.discharge_range(t)[0] * (1 - on))
     return (power + abs(power)) / 2 if plant.negative_power == "clip" else power
 
 

@@ -4,7 +4,16 @@ import pyomo.environ as pyo
 
 from hydromodel.declaration.system_data import NetworkModel, SystemData
 from hydromodel.feasibility import Model
-from hydromodel.formulation import balance, costs, hydro, operating_limits, thermal, water
+from hydromodel.formulation import (
+    balance,
+    commitment,
+    costs,
+    hydro,
+    operating_limits,
+    running_limits,
+    thermal,
+    water,
+)
 from hydromodel.formulation.parts import Origin
 
 
@@ -13,7 +22,12 @@ def build_model(system: SystemData, network: NetworkModel) -> pyo.ConcreteModel:
     model.origin = origin = Origin.of(system, network)
     model.periods = pyo.RangeSet(len(origin.horizon))
     model.dependent = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    model.avoid = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     model.violation_scale = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+
+    commitment.add_states(model, origin)  # u[t] − u[t−1] = start − stop
+    commitment.add_minimum_times(model, origin)  # Σ recent starts ≤ u, Σ recent stops ≤ 1 − u
+    commitment.add_start_costs(model, origin)  # cold, less the saving of a match with a stop
 
     thermal.add_output(model, origin)  # Pmin ≤ P ≤ Pmax
     thermal.add_fuel_cost(model, origin)  # a + b P + c P² + |d sin(e (Pmin − P))|
@@ -34,9 +48,16 @@ def build_model(system: SystemData, network: NetworkModel) -> pyo.ConcreteModel:
 
     operating_limits.add_prohibited_zones(model, origin)  # x ≤ from or x ≥ to
     operating_limits.add_ramps(model, origin)  # −down h ≤ x[t] − x[t−1] ≤ up h
+    operating_limits.add_reserve_variables(model, origin)
+    running_limits.add_running_limits(model, origin)  # Pmin u ≤ P ≤ Pmax u, and the ramps of a run
+    running_limits.add_pump_states(model, origin)  # a minimum load, and never with the turbine
+    running_limits.add_reactive_limits(model, origin)  # Qmin u ≤ Q ≤ Qmax u
     operating_limits.add_spinning_reserve(model, origin)  # Σ (Pmax − P) ≥ R
 
-    costs.add_objective(model, origin)  # Σ h (fuel + emissions + shedding + curtailment) + water used
+    costs.add_objective(
+        model, origin
+    )  # Σ h (fuel + emissions + shedding + curtailment) + starts + stops + water
+    costs.add_preferences(model, origin)  # among equal costs: no needless pumping, spill or curtailment
     return model
 
 

@@ -1,13 +1,12 @@
 """Limits beyond a minimum and a maximum: prohibited zones, ramps and spinning reserve."""
 
-import math
 from typing import Any
 
-import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.declaration.components.values import at, each
-from hydromodel.feasibility import Model
+from hydromodel.feasibility import Model, evaluate
 from hydromodel.formulation.parts import Origin, constraints, variables
 
 
@@ -50,7 +49,7 @@ def _ramp_rows(
 ) -> dict[Any, Any]:
     """A unit trips into an outage and restarts after it, free of its ramp limits."""
     rows: dict[Any, Any] = {}
-    if down is None and up is None:
+    if (down is None and up is None) or unit.committable:  # those have ramps of their own
         return rows
     for t, hours in enumerate(origin.horizon.hours, start=1):
         current = None if unit.is_out(t) else variable[unit.name, t]
@@ -69,26 +68,57 @@ def reserve_providers(origin: Origin) -> list[ThermalUnit | HydroPlant]:
     return [unit for unit in units if unit.reserve_max != 0]
 
 
-def add_spinning_reserve(model: Model, origin: Origin) -> None:
+def add_reserve_variables(model: Model, origin: Origin) -> None:
+    """Only where something other than a unit's headroom limits its offer."""
     units = {unit.name: unit for unit in reserve_providers(origin)}
     caps = {name: unit.reserve_max for name, unit in units.items() if unit.reserve_max is not None}
+    for unit in origin.system.thermal if origin.system.reserve_within_ramps else ():
+        if unit.name in units and (unit.ramp_up, unit.start_ramp, unit.stop_ramp) != (None,) * 3:
+            caps.setdefault(unit.name, unit.widest_range[1] - unit.widest_range[0])
     variables(model, "reserve", caps, lambda name, _: (0.0, caps[name]), "MW")
+
+
+def add_spinning_reserve(model: Model, origin: Origin) -> None:
+    units, is_ramped = (
+        {unit.name: unit for unit in reserve_providers(origin)},
+        origin.system.reserve_within_ramps,
+    )
     headroom = {(name, t): _headroom(model, unit, t) for name, unit in units.items() for t in model.periods}
-    constraints(model, "reserve_headroom", {i: r - headroom[i] <= 0 for i, r in model.reserve.items()}, "MW")
+    limits, reach = {}, {}
+    for (name, t), reserve in model.reserve.items():
+        unit = units[name]
+        if not (is_ramped and isinstance(unit, ThermalUnit) and unit.committable and not unit.is_out(t)):
+            limits[name, t] = reserve - headroom[name, t] <= 0  # else it is part of the unit's maximum
+        if (
+            is_ramped
+            and (name, t) in getattr(model, "thermal_ramp", ())
+            and (ramp := model.thermal_ramp[name, t]).has_ub()
+        ):
+            reach[name, t] = ramp.body + reserve <= ramp.ub
+    constraints(model, "reserve_headroom", limits, "MW")
+    constraints(model, "reserve_ramp", reach, "MW")
     rows = {}
     for t in model.periods:
         if required := at(origin.system.reserve, t):
-            offered = sum(model.reserve[name, t] if name in caps else headroom[name, t] for name in units)
-            rows[t] = (required, offered, None)
+            offers = (model.reserve[n, t] if (n, t) in model.reserve else headroom[n, t] for n in units)
+            rows[t] = (required, sum(offers), None)
     constraints(model, "spinning_reserve", rows, "MW")
 
 
 def _headroom(model: Model, unit: ThermalUnit | HydroPlant, t: int) -> Any:
     power = model.thermal_power if isinstance(unit, ThermalUnit) else model.hydro_power
-    return unit.power_range(t)[1] - power[unit.name, t]
+    most = unit.power_range(t)[1]
+    return (most * model.on[unit.name, t] if unit.committable else most) - power[unit.name, t]
 
 
 def offered_reserve(model: Model, unit: ThermalUnit | HydroPlant, t: int) -> float:
     """The most that a unit can offer at the output which the model holds."""
-    cap = math.inf if unit.reserve_max is None else unit.reserve_max
-    return max(0.0, min(cap, pyo.value(_headroom(model, unit, t))))
+    most, index = [evaluate(_headroom(model, unit, t))], (unit.name, t)
+    if index in model.reserve:
+        reserve = model.reserve[index]
+        places = [("reserve_ramp", index), ("rise_of_output", (*index, 1))]
+        places += (("maximum_output", (*index, k)) for k in (1, 2))
+        rows = [model.component(name)[place] for name, place in places if place in getattr(model, name, ())]
+        holding = (row for row in rows if any(v is reserve for v in identify_variables(row.body)))
+        most += [reserve.ub, *(reserve.value + row.ub - evaluate(row.body) for row in holding)]
+    return max(0.0, min(most))

@@ -15,6 +15,7 @@ from hydromodel.declaration.components.unit import Unit
 from hydromodel.declaration.components.values import shown
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import NetworkModel, SystemData
+from hydromodel.declaration.timetable import Timetable
 from hydromodel.errors import InputError
 from hydromodel.feasibility import Model
 
@@ -37,6 +38,7 @@ class Origin:
     horizon: Horizon
     plants: tuple[HydroPlant, ...]  # upstream first, the order in which the water is settled
     grid: Any
+    timetables: dict[str, Timetable]  # of the committable units
 
     @classmethod
     def of(cls, system: SystemData, network: NetworkModel) -> Self:
@@ -44,22 +46,40 @@ class Origin:
         position = {name: index for index, name in enumerate(by_name)}
         order = nx.lexicographical_topological_sort(system.cascade, key=position.get)
         plants = tuple(by_name[name] for name in order)
-        return cls(system, network, system.horizon, plants, connections.connect(system, network))
+        horizon = system.horizon
+        tables = {u.name: Timetable(u, horizon.hours) for u in (*system.thermal, *plants) if u.committable}
+        return cls(system, network, horizon, plants, connections.connect(system, network), tables)
+
+    def or_off(self, name: str, limits: tuple[float, float]) -> tuple[float, float]:
+        """Limits that apply while a unit is on, widened to zero if it can be off."""
+        return (min(limits[0], 0.0), max(limits[1], 0.0)) if name in self.timetables else limits
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
 
 
 def variables(
-    model: Model, name: str, units: Iterable[str], limits: Callable[[str, int], tuple[float, float]], doc: str
+    model: Model,
+    name: str,
+    units: Iterable[str],
+    limits: Callable[[str, int], tuple[float, float]],
+    doc: str,
+    domain: Any = pyo.Reals,
 ) -> Any:
     """Add a Var for these units in every period, starting in the middle of its limits."""
-    variable = pyo.Var(list(units), model.periods, doc=doc)
+    variable = pyo.Var(list(units), model.periods, doc=doc, domain=domain)
     model.add_component(name, variable)
     for (unit, period), member in variable.items():
         low, high = limits(unit, period)
         member.bounds = low, high
-        member.set_value(low if high == math.inf else (low + high) / 2, skip_validation=True)
+        middle = (
+            (low + high) / 2
+            if math.isfinite(high - low) and domain is pyo.Reals
+            else low
+            if low > -math.inf
+            else min(0.0, high)
+        )
+        member.set_value(middle, skip_validation=True)
     return variable
 
 

@@ -1,18 +1,25 @@
 """Thermal units: output, fuel cost and emissions."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration.components import ThermalUnit, curves
+from hydromodel.declaration.components import ThermalUnit, curves, tables
+from hydromodel.declaration.components.thermal import Fuel
+from hydromodel.declaration.components.values import at
 from hydromodel.feasibility import Model
+from hydromodel.formulation.commitment import while_on
 from hydromodel.formulation.parts import Origin, own_curve, variables
 
 
 def add_output(model: Model, origin: Origin) -> None:
     units = {unit.name: unit for unit in origin.system.thermal}
     model.thermal_units = pyo.Set(initialize=list(units))
-    variables(model, "thermal_power", units, lambda name, t: units[name].power_range(t), "MW")
+    variables(
+        model, "thermal_power", units, lambda name, t: origin.or_off(name, units[name].power_range(t)), "MW"
+    )
 
 
 def add_fuel_cost(model: Model, origin: Origin) -> None:
@@ -22,20 +29,55 @@ def add_fuel_cost(model: Model, origin: Origin) -> None:
         # The valves open at the same outputs even in a period whose minimum has been raised.
         minimum = min((unit.power_range(t)[0] for t in running), default=0.0)
         rates |= {(unit.name, t): 0.0 for t in model.periods}
-        rates |= {(unit.name, t): _fuel(unit, model.thermal_power[unit.name, t], minimum) for t in running}
+        rates |= {(unit.name, t): _rate(model, unit, t, partial(_fuel, unit, t, minimum)) for t in running}
     model.fuel_cost = pyo.Expression(model.thermal_units, model.periods, initialize=rates, doc="$/h")
 
 
-def _fuel(unit: ThermalUnit, power: Any, minimum: float) -> Any:
-    smooth = own_curve(unit, "cost", power) if callable(unit.cost) else curves.quadratic(unit.cost, power)
-    d, e = unit.valve
+def _rate(model: Model, unit: ThermalUnit, t: int, curve: Callable[[Any], Any]) -> Any:
+    return while_on(model, unit.name, t, curve, model.thermal_power[unit.name, t], unit.power_range(t)[0])
+
+
+def _fuel(unit: ThermalUnit, t: int, minimum: float, power: Any) -> Any:
+    if unit.fuels:
+        return _by_range(unit.fuels, power)
+    if unit.cost_curve is not None:
+        smooth = tables.value_at(unit.cost_curve, power, *unit.power_range(t))
+    elif unit.heat_rate is not None:
+        smooth = (
+            at(unit.fuel_price or 0.0, t)
+            * power
+            * tables.value_at(unit.heat_rate, power, *unit.power_range(t))
+        )
+    else:
+        smooth = (
+            curves.quadratic(unit.cost, power)
+            if isinstance(unit.cost, tuple)
+            else own_curve(unit, "cost", power)
+        )
+    return _with_ripple(smooth, unit.valve, minimum, power)
+
+
+def _with_ripple(smooth: Any, valve: tuple[float, ...], minimum: float, power: Any) -> Any:
+    d, e = valve
     return smooth + abs(d * pyo.sin(e * (minimum - power))) if d and e else smooth
+
+
+def _by_range(fuels: tuple[Fuel, ...], power: Any) -> Any:
+    def cost(fuel: Fuel, power: Any) -> Any:
+        return _with_ripple(curves.quadratic(fuel.cost, power), fuel.valve, fuel.power[0], power)
+
+    first, *others = fuels
+    if not others:
+        return cost(first, power)
+    edge = first.power[1]
+    is_first = power <= edge if cost(first, edge) <= cost(others[0], edge) else power < edge
+    return pyo.Expr_if(is_first, cost(first, power), _by_range(fuels[1:], power))
 
 
 def add_emissions(model: Model, origin: Origin) -> None:
     system, hours = origin.system, origin.horizon.hours
     rates = {
-        (unit.name, t): 0.0 if unit.is_out(t) else _emission(unit, model.thermal_power[unit.name, t])
+        (unit.name, t): 0.0 if unit.is_out(t) else _rate(model, unit, t, partial(_emission, unit))
         for unit in system.thermal
         if unit.emission is not None
         for t in model.periods

@@ -1,12 +1,14 @@
 """From the values that a Pyomo model holds to a Result's series."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 
 from hydromodel.declaration import connections
+from hydromodel.declaration.components.values import at
+from hydromodel.errors import shortened
 from hydromodel.feasibility import Model, Violation, evaluate, maximises
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.operating_limits import offered_reserve, reserve_providers
@@ -16,6 +18,9 @@ from hydromodel.results.result import Result
 from hydromodel.results.storage import plain
 from hydromodel.solvers.driver import Solution
 
+# Rows whose duals are shown for a rising right-hand side, and for a wider limit.
+_RAISED = ("power_balance", "network.p_balance", "spinning_reserve", "water_balance", "water_budget")
+_EASED = ("network.rating", "network.rating_from", "network.rating_to", "network.angle_limit")
 Duals = Mapping[Any, float]  # by constraint
 # The model's components, and their keys in a result.
 KEY_OF_COMPONENT = {
@@ -28,6 +33,7 @@ KEY_OF_COMPONENT = {
     "pump_power": "pump_mw",
     "curtailment": "curtailed_mw",
     "emission": "emission",
+    "on": "on",
 }
 
 
@@ -51,11 +57,51 @@ def result_of(model: Model, solution: Solution) -> Result:
         options=plain(solution.options),
         notes=list(solution.notes),
         history=list(solution.history),
-        **contents(model, solution.duals if check.feasible else {}),
+        **contents(model, _one_sided(model, solution) if check.feasible else {}),
     )
+    result.notes += _price_notes(model, result, solution)
     if result.feasible:
         replay(model, result)
     return result
+
+
+def _one_sided(model: Model, solution: Solution) -> Duals:
+    """The duals, with what one more unit costs or saves wherever a result shows it."""
+    if solution.prices is None or origin_of(model) is None:
+        return solution.duals
+    raised, eased = (
+        [row for name in names for row in (model.find_component(name) or {}).values()]
+        for names in (_RAISED, _EASED)
+    )
+    return solution.prices.one_sided(raised, eased)
+
+
+def _price_notes(model: Model, result: Result, solution: Solution) -> Iterator[str]:
+    if solution.prices is None or not solution.duals or not result.units:
+        return
+    if solution.prices.is_of_envelope:
+        yield "Prices and water values are those of the convex envelope of the valve-point costs."
+    if any("on" in unit for unit in result.units.values()):
+        yield "Prices and water values hold the commitment fixed, so they leave out starts and constant costs."
+    limits = [
+        ("No more load can be served", "the price is infinite", [result.totals.get("price", [])]),
+        ("No more reserve can be held", "its price is infinite", [result.totals.get("reserve_price", [])]),
+    ]
+    if nodal := result.network.get("price"):
+        limits[0] = "No more load can be served at some bus", "its price is infinite", list(nodal.values())
+    for name, unit in result.units.items():
+        limits.append(
+            (
+                f"'{name}' can take no more water",
+                "its water value is minus infinity",
+                [unit.get("water_value", [])],
+            )
+        )
+    for what, meaning, series in limits:
+        if periods := sorted(
+            {t for values in series for t, value in enumerate(values, 1) if math.isinf(value)}
+        ):
+            yield f"{what} in period{'s' * (len(periods) > 1)} {', '.join(shortened(list(map(str, periods))))}, so {meaning} there."
 
 
 def replay(model: Model, result: Result) -> None:
@@ -111,7 +157,7 @@ def contents(model: Model, duals: Duals) -> dict[str, Any]:
 def own_variables(model: Model) -> list[Any]:
     """The variables that the user declared, as opposed to those of the formulation."""
     built = origin_of(model) is not None
-    standard = {*KEY_OF_COMPONENT, "shed_load", "reserve"}
+    standard = {*KEY_OF_COMPONENT, "shed_load", "reserve", "start", "stop", "warm_start", "pumping"}
     return [
         member
         for variable in model.component_objects(pyo.Var, active=True)
@@ -153,14 +199,22 @@ def _network(
         unit |= terminals.get(name, {})
     totals["loss_mw"] = network["loss_mw"]
     if prices := network.get("price"):
+        for bus, _ in connections.sheddable(origin.system, origin.network).values():
+            prices |= {str(bus): _at_most_shed(origin, prices[str(bus)])} if str(bus) in prices else {}
         loads = origin.system.loaded_network.bus_load(len(origin.horizon))
         priced = [(prices[str(bus)], load) for bus, load in loads.items() if str(bus) in prices]
         totals["price"] = [
-            sum(price[t] * load[t] for price, load in priced)
+            sum(price[t] * load[t] for price, load in priced if load[t])
             / (sum(load[t] for _, load in priced) or math.nan)
             for t in range(len(origin.horizon))
         ]
     return dict(network)
+
+
+def _at_most_shed(origin: Origin, prices: list[float]) -> list[float]:
+    """More load is also more that may be shed, which the model has as a bound and not as a row."""
+    most = math.inf if origin.system.shedding_price is None else origin.system.shedding_price
+    return [min(price, at(most, t)) for t, price in enumerate(prices, start=1)]
 
 
 def _add_prices(
@@ -172,7 +226,7 @@ def _add_prices(
 
     periods = list(enumerate(origin.horizon.hours, start=1))
     if origin.grid is None:
-        totals["price"] = [dual("power_balance", t) / hours for t, hours in periods]
+        totals["price"] = _at_most_shed(origin, [dual("power_balance", t) / hours for t, hours in periods])
     if model.component("spinning_reserve") is not None:
         totals["reserve_price"] = [dual("spinning_reserve", t, 0.0) / hours for t, hours in periods]
     for plant in origin.plants:
@@ -180,4 +234,4 @@ def _add_prices(
             values = [-dual("water_balance", (plant.name, t)) for t, _ in periods]
         else:
             values = [-dual("water_budget", plant.name)] * len(periods)
-        units[plant.name]["water_value"] = values
+        units[plant.name]["water_value"] = [value + 0.0 for value in values]

@@ -9,7 +9,7 @@ from typing import Any
 from hydromodel.errors import InputError, did_you_mean, missing_extra
 from hydromodel.results.storage import plain
 from hydromodel.results.trials.plan import Entry
-from hydromodel.solvers.hybrid.options import HybridOptions, IpoptOptions
+from hydromodel.solvers.options import HybridOptions, IpoptOptions
 from hydromodel.solvers.registry import find_solver, has_ipopt, solver_names
 from hydromodel.studies.fingerprints import solver_digest
 

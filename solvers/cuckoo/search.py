@@ -16,6 +16,7 @@ from hydromodel.solvers.cuckoo.operators import Compiled, Operator, Plain, keep_
 from hydromodel.solvers.run import Outcome, Progress, Run, Stop
 from hydromodel.translator.encoding.decision_vector import Encoding
 from hydromodel.translator.graph.program import Program
+from hydromodel.translator.tape.jit import announcing_compilation
 
 # The limits of a run that names no time, iterations or evaluations.
 DEFAULT_SECONDS = 20.0
@@ -25,7 +26,6 @@ DEFAULT_STALL = 2_000
 _DIAGONAL_TRIES = 3  # populations along the diagonal, where every random nest is undefined
 _STUCK_ITERATIONS = 100  # in which a run without a feasible point must gain a thousandth of its violation
 _BURST_SECONDS = 0.02  # long against a call into compiled code, short against any time limit
-_SECONDS_AFTER_COMPILING = 3.0
 _HISTORY_SPACING = 1.03  # rows thin out geometrically: about 400 for a million iterations
 _MAX_CELLS = 50_000_000  # nests times variables: 2 GB
 
@@ -49,17 +49,19 @@ class Search:
         self._rng = np.random.default_rng(run.seed)
         self._colony = new_colony(encoding.lower, encoding.upper, settings, self._rng)
         self._state = self._colony.state[0]
-        self._loop = Loop(self._colony, encoding.tape)
-        self._start = self._loop.link([*EVALUATE, *keep_better.steps])
-        self._plan = _plan(operators, self._loop)
+        with run.uncounted(), announcing_compilation():
+            self._loop = Loop(self._colony, encoding.tape)
+            self._start = self._loop.link([*EVALUATE, *keep_better.steps])
+            self._plan = _plan(operators, self._loop)
         self._plain = PlainRunner(self._colony, operators, settings, self._rng)
         self._history: list[Progress] = []
-        self._notes: list[str] = []
+        self._notes = [
+            "The search was compiled for this machine; later runs start at once."
+        ] * self._loop.compiled_now
         self._burst = 1  # iterations between two looks at the clock
         self._set_limits()
 
     def finish(self) -> Outcome:
-        self._allow_for_compiling()
         self._populate()
         stop = self._iterate()
         last = self._progress()
@@ -95,12 +97,6 @@ class Search:
             self._state["target"] = self._program.sense * run.target
         # Schedules follow the clock only if there is nothing to count, so that counted runs repeat exactly.
         self._paced_by_clock = iterations is None and run.evaluations is None
-
-    def _allow_for_compiling(self) -> None:
-        """The very first run compiles, which must not leave it without time to search."""
-        if self._loop.compiled_now:
-            self._notes.append("The search was compiled for this machine; later runs start at once.")
-            self._run.grant(_SECONDS_AFTER_COMPILING)
 
     def _populate(self) -> None:
         n, size = len(self._colony.laid), self._encoding.size

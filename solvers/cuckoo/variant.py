@@ -31,7 +31,8 @@ class Variant:
 
     def __call__(self, program: Program, run: Run, options: Mapping[str, Any]) -> Outcome:
         settings = self.settings(options)
-        from hydromodel.solvers.cuckoo.search import Search  # imports Numba
+        with run.uncounted():
+            from hydromodel.solvers.cuckoo.search import Search  # imports Numba
 
         return Search(self.name, self.operators, settings, program, run).finish()
 

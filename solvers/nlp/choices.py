@@ -142,7 +142,8 @@ class Kink(Choice):
         upper[dropped] = 0.0
         if self.switch is not None:
             lower[self.switch] = upper[self.switch] = option
-            lower[kept] = min(upper[kept], _SETTLED)  # rounding must not tip a jump to its other side
+            if abs(self.reach[option]) > _SETTLED:  # else the side is the single point at a variable's limit
+                lower[kept] = _SETTLED  # rounding must not tip a jump to its other side
 
     def is_settled(self, point: np.ndarray) -> bool:
         return self.switch is None and bool(min(point[self.variable], point[self.negative]) <= _SETTLED / 10)

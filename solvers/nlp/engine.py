@@ -13,6 +13,7 @@ from hydromodel.solvers.nlp.symbolic import to_casadi
 
 _SETTINGS = {
     "sb": "yes",
+    "option_file_name": "",  # else an ipopt.opt in the working folder would steer the solve
     "print_level": 0,
     "tol": 1e-9,
     "constr_viol_tol": 1e-8,
@@ -42,7 +43,15 @@ _WARM = {
 _EXACT = {**_RESUMED, "max_iter": 300}
 # For a problem without a strict interior, which the other settings can fail on.
 _PATIENT = {"bound_relax_factor": 1e-10, "mu_strategy": "adaptive"}
-_MODES: dict[str, dict[str, Any]] = {"cold": {}, "warm": _WARM, "exact": _EXACT, "patient": _PATIENT}
+# From a point that is nearly optimal, and may have no feasible one near it.
+_SETTLING = {"mu_strategy": "adaptive", "max_iter": 300, "expect_infeasible_problem": "yes"}
+_MODES: dict[str, dict[str, Any]] = {
+    "cold": {},
+    "settling": _SETTLING,
+    "warm": _WARM,
+    "exact": _EXACT,
+    "patient": _PATIENT,
+}
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
 
@@ -145,11 +154,6 @@ class Engine:
         strained = np.zeros(len(self._is_ripple), dtype=bool)
         strained[self._is_ripple] = solve.point[self._above] + solve.point[self._below] > 1e-5
         return strained
-
-    def is_exact(self, solve: Solve, mode: str) -> bool:
-        """Whether IPOPT saw every ripple's true slope."""
-        is_open = (solve.options[self._is_ripple] == OPEN).any()
-        return not is_open and (mode == "exact" or not self.strain(solve).any())
 
     def curvature(self, variables: np.ndarray, multipliers: np.ndarray) -> tuple[Any, Any]:
         """The upper triangle of the Lagrangian's Hessian, and the rows' Jacobian, as COO arrays."""

@@ -7,15 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from hydromodel.solvers.nlp.choices import Choice, Kink, Ripple, Step, Zone
-from hydromodel.solvers.nlp.pressure import DOWN, pressures
 from hydromodel.solvers.nlp.small_quadratics import small_quadratic
 from hydromodel.translator.graph.algebra import affine, proportion
 from hydromodel.translator.graph.intervals import Interval, ranges
 from hydromodel.translator.graph.nodes import Graph
+from hydromodel.translator.graph.pressure import DOWN, pressures
 from hydromodel.translator.graph.program import Program, Row
 from hydromodel.translator.graph.zones import find_zones
 
 _STRICTLY = 1e-7
+_INSIDE = 1e-12  # of a function's domain, at whose edge its slope may be infinite
+_DOMAINS = dict.fromkeys(("sqrt", "log", "pow"), (0.0, math.inf)) | dict.fromkeys(
+    ("asin", "acos", "atanh"), (-1.0, 1.0)
+)
+_DOMAINS |= {"acosh": (1.0, math.inf), "div": (-math.inf, math.inf)}
 
 
 class Constraint(NamedTuple):
@@ -81,6 +86,7 @@ class _Builder:
         self.zones = find_zones(program)
         self.claimed: set[int] = set()  # variables that already carry a choice
         self.jumps: dict[int, Kink] = {}
+        self.guarded = program.guarded_nodes()
 
     def build(self) -> Relaxation:
         program = self.program
@@ -156,7 +162,28 @@ class _Builder:
             return self._jump(*node.args)
         if node.op in ("floor", "ceil"):
             return self._whole(number)
-        return self.graph.rebuild(node, [self.nodes[arg] for arg in node.args])
+        args = [self.nodes[arg] for arg in node.args]
+        if number in self.guarded and (domain := _DOMAINS.get(node.op)):
+            position = int(node.op == "div")
+            is_whole_power = node.op == "pow" and (self.source.value_of(node.args[1]) or 0.5).is_integer()
+            if not is_whole_power:
+                args[position] = self._within(args[position], *domain, self._range(node.args[position]))
+        return self.graph.rebuild(node, args)
+
+    def _within(self, node: int, low: float, high: float, reach: Interval) -> int:
+        """An open jump blends its branches, so each must be defined where it is not taken too."""
+        graph = self.graph
+        if low == -math.inf:  # a divisor
+            is_safe = reach[0] > 0 or reach[1] < 0
+            away = graph.scale(graph.multiply(node, node), 1, -(_INSIDE**2))
+            return node if is_safe else graph.select(away, node, graph.number(1))
+        for end, sign, is_passed in (
+            (low + _INSIDE, 1, reach[0] <= low),
+            (high - _INSIDE, -1, reach[1] >= high),
+        ):
+            if is_passed and math.isfinite(end):
+                node = graph.select(graph.scale(node, sign, -sign * end), node, graph.number(end))
+        return node
 
     def _ripple(self, number: int) -> int:
         function, (angle,), _, _ = self.source.nodes[self.source.nodes[number].args[0]]
@@ -203,16 +230,9 @@ class _Builder:
                     self.rows.append(Constraint(hull, -math.inf, most + _STRICTLY))
         switch = self.jumps[test].switch
         assert switch is not None
-        blend = []
-        for weight, branch in (
-            (self.leaves[switch], then),
-            (graph.scale(self.leaves[switch], -1, 1), otherwise),
-        ):
-            # A branch may be undefined where it is not taken, and 0 times NaN is NaN.
-            masked = graph.select(graph.scale(weight, -1), graph.number(0), self.nodes[branch])
-            is_safe = affine(graph, self.nodes[branch]) is not None
-            blend.append((graph.multiply(weight, self.nodes[branch] if is_safe else masked), 1.0))
-        return graph.sum(blend)
+        shares = self.leaves[switch], graph.scale(self.leaves[switch], -1, 1)
+        branches = zip(shares, (self.nodes[then], self.nodes[otherwise]), strict=True)
+        return graph.sum((graph.multiply(share, branch), 1.0) for share, branch in branches)
 
     def _whole(self, number: int) -> int:
         function, (inner,), _, _ = self.source.nodes[number]

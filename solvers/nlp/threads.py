@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import casadi
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be found)
 import threadpoolctl
 
 
@@ -16,10 +17,11 @@ class _CasadiBlas(threadpoolctl.OpenBLASController):
 
 
 threadpoolctl.register(_CasadiBlas)
+casadi.has_nlpsol("ipopt")  # loads IPOPT, and with it the BLAS to limit
+_LIBRARIES = threadpoolctl.ThreadpoolController()
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    casadi.has_nlpsol("ipopt")  # loads IPOPT, and with it the BLAS to limit
-    with threadpoolctl.threadpool_limits(1, "blas"):
+    with _LIBRARIES.limit(limits=1, user_api="blas"):
         yield

@@ -5,6 +5,20 @@ from typing import Annotated, ClassVar, Literal
 
 from hydromodel.declaration.components import curves
 from hydromodel.declaration.components.base import About, Checks, Findings
+from hydromodel.declaration.components.switching import (
+    Committable,
+    HoursOff,
+    HoursOn,
+    MinDown,
+    MinUp,
+    MustRun,
+    StartCost,
+    StopCost,
+    check_switching,
+    is_given,
+    needing,
+    one_of,
+)
 from hydromodel.declaration.components.unit import Unit
 from hydromodel.declaration.components.values import (
     Amount,
@@ -29,26 +43,9 @@ from hydromodel.declaration.components.values import (
 OUTSIDE = "outside"
 
 
-def _one_of(plant: "HydroPlant", *fields: str) -> Findings:
-    given = [field for field in fields if _is_given(plant, field)]
-    if not given:
-        yield fields[0], f"one of {', '.join(fields[:-1])} or {fields[-1]} is required"
-    elif len(given) > 1:
-        yield given[1], f"cannot be given together with {given[0]}"
-
-
-def _is_given(plant: "HydroPlant", field: str) -> bool:
-    return getattr(plant, field) != plant.describe()[field].default
-
-
-def _needing(plant: "HydroPlant", needed: str, *fields: str) -> Findings:
-    if not _is_given(plant, needed):
-        yield from ((field, f"has no effect without {needed}") for field in fields if _is_given(plant, field))
-
-
 def _check_turbine(plant: "HydroPlant") -> Findings:
-    yield from _one_of(plant, "curve", "water_use", "mw_per_flow")
-    yield from _needing(plant, "curve", "negative_power")
+    yield from one_of(plant, "curve", "water_use", "mw_per_flow")
+    yield from needing(plant, "curve", "negative_power")
     if isinstance(plant.curve, tuple) and plant.volume is None and any(plant.curve[i] for i in (0, 2, 3)):
         yield "curve", "depends on the volume (c1, c3, c4), but the plant has no reservoir"
     open_power, open_discharge = (math.inf in each(limits[1]) for limits in (plant.power, plant.discharge))
@@ -61,12 +58,12 @@ def _check_turbine(plant: "HydroPlant") -> Findings:
 
 
 def _check_storage(plant: "HydroPlant") -> Findings:
-    yield from _one_of(plant, "volume", "water_budget", "run_of_river")
+    yield from one_of(plant, "volume", "water_budget", "run_of_river")
     if plant.water_budget is not None:
         for field in ("inflow", "spill"):
-            if _is_given(plant, field):
+            if is_given(plant, field):
                 yield field, "has no effect on a plant with a water_budget; give it a volume instead"
-    yield from _needing(
+    yield from needing(
         plant, "volume", "volume_initial", "volume_final", "volume_final_min", "water_value", "pump_max"
     )
     if plant.volume is not None and plant.volume_initial is None:
@@ -86,22 +83,28 @@ def _check_volumes(plant: "HydroPlant") -> Findings:
         if not low <= plant.volume_final <= high:
             yield "volume_final", f"{plant.volume_final:g} lies outside the volume limits {low:g} to {high:g}"
         for field in ("volume_final_min", "water_value"):
-            if _is_given(plant, field):
+            if is_given(plant, field):
                 yield field, "cannot be given together with volume_final, which fixes the final volume"
     if plant.volume_final_min is not None and plant.volume_final_min > high:
         yield "volume_final_min", f"{plant.volume_final_min:g} is above the maximum volume {high:g}"
 
 
 def _check_spill(plant: "HydroPlant") -> Findings:
-    yield from _needing(plant, "spill", "spill_max", "spill_to", "spill_delay_h", "prior_spill")
+    yield from needing(plant, "spill", "spill_max", "spill_to", "spill_delay_h", "prior_spill")
 
 
 def _check_pump(plant: "HydroPlant") -> Findings:
-    yield from _needing(plant, "pump_max", "pump_flow_per_mw")
+    yield from needing(plant, "pump_max", "pump_flow_per_mw", "pump_min")
+    if plant.pump_max is not None and plant.pump_min > max(each(plant.pump_max)):
+        yield "pump_min", f"{plant.pump_min:g} is above pump_max"
     if plant.pump_max is not None and plant.pump_flow_per_mw is None:
         yield "pump_flow_per_mw", "is required for a plant that pumps"
     if (round_trip := (plant.pump_flow_per_mw or 0) * (plant.mw_per_flow or 0)) > 1 + 1e-9:
         yield "pump_flow_per_mw", f"gives a round-trip efficiency of {round_trip:.0%}, which creates energy"
+
+
+def _check_commitment(plant: "HydroPlant") -> Findings:
+    return check_switching(plant, "discharge_initial")
 
 
 class HydroPlant(Unit):
@@ -109,7 +112,14 @@ class HydroPlant(Unit):
     `run_of_river`)."""
 
     noun: ClassVar[str] = "hydro plant"
-    checks: ClassVar[Checks] = (_check_turbine, _check_storage, _check_volumes, _check_spill, _check_pump)
+    checks: ClassVar[Checks] = (
+        _check_turbine,
+        _check_storage,
+        _check_volumes,
+        _check_spill,
+        _check_pump,
+        _check_commitment,
+    )
 
     curve: Annotated[
         Annotated[
@@ -173,6 +183,21 @@ class HydroPlant(Unit):
     pump_flow_per_mw: Annotated[
         Positive | None, About("flow/MW", "flow lifted per MW, from the downstream plant if there is one")
     ] = None
+    pump_min: Annotated[Amount, About("MW", "least power of the pump while it runs")] = 0.0
+
+    committable: Committable = False
+    min_up_h: MinUp = 0.0
+    min_down_h: MinDown = 0.0
+    start_cost: StartCost = 0.0
+    stop_cost: StopCost = 0.0
+    hours_on_before: HoursOn = None
+    hours_off_before: HoursOff = None
+    must_run: MustRun = False
+
+    @property
+    def has_pump_state(self) -> bool:
+        """Whether its pump is either on or off, and so cannot run together with the turbine."""
+        return self.pump_max is not None and (self.committable or self.pump_min > 0)
 
     def is_out(self, period: int) -> bool:
         """Whether the turbine stands: in an outage, or where a maximum of zero leaves it no choice."""
@@ -192,7 +217,7 @@ class HydroPlant(Unit):
         return (0.0, 0.0) if self.volume is None else (at(self.volume[0], period), at(self.volume[1], period))
 
     def power_range(self, period: int) -> tuple[float, float]:
-        """Limits on the output, narrowed to what the turbine gives within its other limits."""
+        """Limits on the output while it is on, narrowed to what the turbine gives within its other limits."""
         if self.is_out(period):
             return 0.0, 0.0
         low, high = at(self.power[0], period), at(self.power[1], period)

@@ -1,17 +1,36 @@
 """Thermal units."""
 
 import math
+from itertools import pairwise
 from typing import Annotated, ClassVar
 
-from hydromodel.declaration.components.base import About, Checks, Findings
+from hydromodel.declaration.components.base import About, Checks, Component, Findings, Nested
+from hydromodel.declaration.components.switching import (
+    Committable,
+    HoursOff,
+    HoursOn,
+    MinDown,
+    MinUp,
+    MustRun,
+    StartCost,
+    StopCost,
+    check_switching,
+    is_given,
+    needing,
+    one_of,
+)
+from hydromodel.declaration.components.tables import Table, table, too_short
 from hydromodel.declaration.components.unit import Unit
 from hydromodel.declaration.components.values import (
     Amount,
+    ConstantLimits,
     Function,
     Number,
     Periods,
+    Series,
     SignedLimits,
     Zones,
+    _positive,
     at,
     coefficients,
     each,
@@ -28,23 +47,80 @@ def _check_emission(unit: "ThermalUnit") -> Findings:
         yield "emission", "exp(delta P) is astronomical at full output; P is in MW, not per unit"
 
 
+def _check_cost(unit: "ThermalUnit") -> Findings:
+    yield from one_of(unit, "cost", "cost_curve", "heat_rate", "fuels")
+    yield from needing(unit, "heat_rate", "fuel_price")
+    if unit.heat_rate is not None and unit.fuel_price is None:
+        yield "fuel_price", "is required with a heat_rate"
+    if unit.fuels and is_given(unit, "valve"):
+        yield "valve", "cannot be given together with fuels; give each fuel its own"
+
+
+def _check_tables(unit: "ThermalUnit") -> Findings:
+    low, high = unit.widest_range
+    for field in ("cost_curve", "heat_rate"):
+        if (rows := getattr(unit, field)) is not None:
+            yield from ((field, cause) for cause in too_short(rows, low, high, "output"))
+    for number, (before, fuel) in enumerate(pairwise(unit.fuels), start=2):
+        if fuel.power[0] != before.power[1]:
+            yield (
+                "fuels",
+                f"row {number}: begins at {fuel.power[0]:g} MW, but the row before ends at {before.power[1]:g}",
+            )
+    if unit.fuels:
+        ranges = tuple(fuel.power for fuel in unit.fuels)
+        yield from (("fuels", cause) for cause in too_short(ranges, low, high, "output", ranges[-1][1]))
+
+
+def _check_commitment(unit: "ThermalUnit") -> Findings:
+    yield from check_switching(unit, "power_initial")
+    yield from needing(unit, "committable", "start_ramp", "stop_ramp")
+    yield from needing(unit, "stop_ramp", "stop_capacity")
+    if unit.stop_capacity is not None and unit.stop_capacity < (unit.stop_ramp or 0.0):
+        yield "stop_capacity", f"{unit.stop_capacity:g} is below the stop_ramp, {unit.stop_ramp:g}"
+
+
+Valve = Annotated[
+    tuple[float, ...],
+    coefficients("d", "e"),
+    About("$/h, rad/MW", "valve-point ripple abs(d sin(e (Pmin − P))), added to the cost"),
+]
+
+
+class Fuel(Component):
+    """The cost in one range of a unit's output. Where two ranges meet, the cheaper applies."""
+
+    noun: ClassVar[str] = "fuel"
+
+    power: Annotated[ConstantLimits, About("MW", "the range of output; its minimum is the ripple's Pmin")]
+    cost: Annotated[tuple[float, ...], coefficients("a", "b", "c"), About("$/h", "fuel cost a + b P + c P²")]
+    valve: Valve = (0.0, 0.0)
+
+
 class ThermalUnit(Unit):
-    """A unit that burns fuel and stays on, outages apart."""
+    """A unit that burns fuel. Unless it is `committable` it stays on, outages apart."""
 
     noun: ClassVar[str] = "thermal unit"
-    checks: ClassVar[Checks] = (_check_limits, _check_emission)
+    checks: ClassVar[Checks] = (_check_limits, _check_cost, _check_tables, _check_commitment, _check_emission)
 
     power: Annotated[SignedLimits, About("MW", "limits on the output P; below zero it exports")]
     cost: Annotated[
-        tuple[float, ...] | Function,
-        coefficients("a", "b", "c", function=True),
+        Annotated[tuple[float, ...] | Function, coefficients("a", "b", "c", function=True)] | None,
         About("$/h", "fuel cost a + b P + c P², or a Python function of P"),
-    ]
-    valve: Annotated[
-        tuple[float, ...],
-        coefficients("d", "e"),
-        About("$/h, rad/MW", "valve-point ripple abs(d sin(e (Pmin − P))), added to the cost"),
-    ] = (0.0, 0.0)
+    ] = None
+    cost_curve: Annotated[
+        Annotated[Table, table("output", "cost", fewest=1)] | None,
+        About("MW, $/h", "in place of cost: a table"),
+    ] = None
+    heat_rate: Annotated[
+        Annotated[Table, table("output", "heat rate", _positive, fewest=1)] | None,
+        About("MW, GJ/MWh", "in place of cost: a table of the average heat rate"),
+    ] = None
+    fuel_price: Annotated[Series | None, About("$/GJ", "price of the fuel, with a heat_rate")] = None
+    fuels: Annotated[
+        tuple[Fuel, ...], Nested(Fuel), About("", "in place of cost: a cost for each range of output")
+    ] = ()
+    valve: Valve = (0.0, 0.0)
     prohibited_power: Annotated[Zones, About("MW", "open intervals in which P may not lie")] = ()
     ramp_up: Annotated[Amount | None, About("MW/h", "fastest rise of P")] = None
     ramp_down: Annotated[Amount | None, About("MW/h", "fastest fall of P")] = None
@@ -62,8 +138,31 @@ class ThermalUnit(Unit):
         ),
     ] = None
 
+    committable: Committable = False
+    min_up_h: MinUp = 0.0
+    min_down_h: MinDown = 0.0
+    start_cost: StartCost = 0.0
+    stop_cost: StopCost = 0.0
+    hours_on_before: HoursOn = None
+    hours_off_before: HoursOff = None
+    must_run: MustRun = False
+    start_ramp: Annotated[Amount | None, About("MW", "most output in the first period of a run")] = None
+    stop_ramp: Annotated[Amount | None, About("MW", "most output in the last period of a run")] = None
+    stop_capacity: Annotated[
+        Amount | None, About("MW", "with reserve_within_ramps: most output plus reserve then; else stop_ramp")
+    ] = None
+
+    @property
+    def widest_range(self) -> tuple[float, float]:
+        """Over the periods in which its limits let it run."""
+        count = min((len(end) for end in self.power if isinstance(end, tuple)), default=1)
+        limits = [(at(self.power[0], t), at(self.power[1], t)) for t in range(1, count + 1)]
+        lows, highs = zip(*([pair for pair in limits if any(pair)] or limits), strict=True)
+        return min(lows), max(highs)
+
     def is_out(self, period: int) -> bool:
         return period in self.outage or at(self.power[0], period) == at(self.power[1], period) == 0
 
     def power_range(self, period: int) -> tuple[float, float]:
+        """While it is on."""
         return (0.0, 0.0) if self.is_out(period) else (at(self.power[0], period), at(self.power[1], period))

@@ -21,11 +21,11 @@ def ranges(graph: Graph, root: int, lower: np.ndarray, upper: np.ndarray) -> dic
         if node.op == "leaf":
             found[number] = (float(lower[number]), float(upper[number]))
         else:
-            found[number] = _enclose(node, [found[arg] for arg in node.args])
+            found[number] = enclose(node, [found[arg] for arg in node.args])
     return found
 
 
-def _enclose(node: Node, args: list[Interval]) -> Interval:
+def enclose(node: Node, args: list[Interval]) -> Interval:
     if node.op == "sum":
         parts = [_scaled(arg, weight) for arg, weight in zip(args, node.weights, strict=True)]
         return node.constant + sum(part[0] for part in parts), node.constant + sum(part[1] for part in parts)
@@ -41,7 +41,10 @@ def _enclose(node: Node, args: list[Interval]) -> Interval:
         taken = [args[1]] * (high >= 0) + [args[2]] * (low < 0)
         return min(branch[0] for branch in taken), max(branch[1] for branch in taken)
     if node.op in ("sin", "cos"):
-        return -1.0, 1.0
+        shift = math.pi / 2 * (node.op == "cos")
+        return _sine_range(low + shift, high + shift)
+    if node.op == "cosh":
+        return 1.0, math.cosh(max(-low, high)) if max(-low, high) < 700 else math.inf
     if node.op == "pow" and low >= 0:
         corners = [calculate(node, [base, exponent]) for base in args[0] for exponent in args[1]]
         return (0.0, math.inf) if any(map(math.isnan, corners)) else (min(corners), max(corners))
@@ -50,6 +53,14 @@ def _enclose(node: Node, args: list[Interval]) -> Interval:
         least = 0.0 if node.op in ("exp", "sqrt") else -math.inf
         return least if math.isnan(low) else low, math.inf if math.isnan(high) else high
     return _EVERYTHING
+
+
+def _sine_range(low: float, high: float) -> Interval:
+    if not high - low < 2 * math.pi:
+        return -1.0, 1.0
+    first, last = math.ceil(low / math.pi - 0.5), math.floor(high / math.pi - 0.5)
+    values = [math.sin(low), math.sin(high), *((-1.0) ** crest for crest in range(first, last + 1))]
+    return min(values), max(values)
 
 
 def _scaled(interval: Interval, weight: float) -> Interval:
@@ -89,7 +100,7 @@ def _argument_ranges(node: Node, result: Interval, args: list[Interval]) -> list
     if node.op == "sqrt":
         return [_times(result, result)]
     if node.op in ("exp", "log"):
-        return [_enclose(Node("log" if node.op == "exp" else "exp"), [result])]
+        return [enclose(Node("log" if node.op == "exp" else "exp"), [result])]
     return [_EVERYTHING] * len(args)
 
 

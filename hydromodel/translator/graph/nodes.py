@@ -87,7 +87,7 @@ class Graph:
         merged: dict[int, float] = {}
         for node, weight in terms:
             op, args, weights, offset = self.nodes[node]
-            if op == "sum" and len(args) <= _MERGED_TERMS:
+            if op == "sum" and (len(args) <= _MERGED_TERMS or math.isinf(offset)):
                 constant += weight * offset
                 for arg, inner in zip(args, weights, strict=True):
                     merged[arg] = merged.get(arg, 0.0) + weight * inner
@@ -114,6 +114,10 @@ class Graph:
         weight = left_factor * right_factor
         return product if weight == 1 else self.scale(product, weight)
 
+    def pending_maximum(self, left: int, right: int) -> int:
+        """A maximum that `rebuild` spells out, once it is known whether a side is infinite."""
+        return self._intern(Node("max", (left, right)))
+
     def divide(self, numerator: int, denominator: int) -> int:
         value = self.value_of(denominator)
         if value:
@@ -139,19 +143,31 @@ class Graph:
 
     def select(self, test: int, then: int, otherwise: int) -> int:
         """`then` where test >= 0, else `otherwise`."""
-        value = self.value_of(test)
+        constant = self.nodes[test].constant  # an infinite one decides, whatever is added to it
+        value = constant if math.isinf(constant) else self.value_of(test)
         if value is not None or then == otherwise:
             return then if value is None or value >= 0 else otherwise
         return self._intern(Node("if", (test, then, otherwise)))
 
     def maximum(self, left: int, right: int) -> int:
+        if math.isinf(lead := self.nodes[left].constant - self.nodes[right].constant):
+            return left if lead > 0 else right
         gap = self.apply("abs", self.subtract(left, right))
         return self.sum([(left, 0.5), (right, 0.5), (gap, 0.5)])
+
+    def substituted(self, source: "Graph", roots: list[int], nodes: dict[int, int]) -> list[int]:
+        """Another graph's roots, built in this one. `nodes` maps its leaves at least, and is extended."""
+        for number in source.below(roots, known=nodes):
+            node = source.nodes[number]
+            nodes[number] = self.rebuild(node, [nodes[arg] for arg in node.args])
+        return [nodes[root] for root in roots]
 
     def rebuild(self, node: Node, args: list[int]) -> int:
         """The same operation as `node`, on other arguments."""
         if node.op == "sum":
             return self.sum(zip(args, node.weights, strict=True), node.constant)
+        if node.op == "max":
+            return self.maximum(*args)
         if node.op in FUNCTIONS:
             return self.apply(node.op, *args)
         builders: dict[str, Callable[..., int]] = {

@@ -1,22 +1,25 @@
 """A Pyomo model as a mathematical program on one expression graph."""
 
+import copy
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
 from hydromodel.errors import TranslationError
-from hydromodel.feasibility import SCALE_SUFFIX, Model, suffix_values
+from hydromodel.feasibility import SCALE_SUFFIX, TOLERANCE, Model, suffix_values
 from hydromodel.translator.graph.algebra import affine, proportion
-from hydromodel.translator.graph.intervals import fill_missing_bounds
+from hydromodel.translator.graph.evaluator import Evaluator
+from hydromodel.translator.graph.intervals import fill_missing_bounds, ranges
 from hydromodel.translator.graph.nodes import Graph
-from hydromodel.translator.graph.reader import ExpressionReader
+from hydromodel.translator.graph.template import OrderedSet, Template
 
 HINT_SUFFIX = "dependent"
-# These constrain the model in ways that are not read; ignoring one would solve another problem.
-_REFUSED_COMPONENTS = {"SOSConstraint", "LogicalConstraint", "Disjunction", "Disjunct", "Complementarity"}
+AVOID_SUFFIX = "avoid"  # weights of variables that are kept low where that costs nothing
+_OWN_TOLERANCE = TOLERANCE / 5  # stricter than the final check, which rounds differently
+_CACHED = ("stated_box", "box", "evaluator", "row_table")
 
 
 class Row(NamedTuple):
@@ -33,37 +36,17 @@ class Row(NamedTuple):
         return self.lower == self.upper
 
 
-class _Template:
-    """The model as read, with its inputs (mutable parameters and fixed variables) still open."""
-
-    def __init__(self, model: Model) -> None:
-        objectives = _checked_objectives(model)
-        reader = ExpressionReader()
-        self.model, self.graph, self.components = model, reader.graph, reader.components
-        self.sense = -1 if objectives and objectives[0].sense == pyo.maximize else 1
-        self.owner = objectives[0] if objectives else model
-        self.objective = reader.read(self.owner.expr if objectives else 0, self.owner)
-        self.rows = []
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            try:
-                lower, body, upper = constraint.to_bounded_expression()
-            except ValueError as error:
-                raise TranslationError(f"{constraint.name}: {error}") from None
-            sides = (-math.inf if lower is None else lower, body, math.inf if upper is None else upper)
-            self.rows.append((constraint, [reader.read(side, constraint) for side in sides]))
-        declared = {id(variable): rank for rank, variable in enumerate(model.component_data_objects(pyo.Var))}
-        self.leaves = sorted(self.components, key=lambda n: declared.get(id(self.components[n]), math.inf))
-
-    def inputs(self) -> list[Any]:
-        """For each leaf, its value if it is an input, else its bounds."""
-        components = (self.components[leaf] for leaf in self.leaves)
-        return [_input_value(item) if item.is_fixed() else _variable_bounds(item) for item in components]
+class RowTable(NamedTuple):
+    nodes: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    scales: np.ndarray
 
 
 class Program:
     """Minimise `objective` subject to `rows`. Variable i is node i of the graph."""
 
-    def __init__(self, template: _Template) -> None:
+    def __init__(self, template: Template) -> None:
         self._template, self._inputs = template, template.inputs()
         self.model, self.sense = template.model, template.sense
         inputs = dict(zip(template.leaves, self._inputs, strict=True))
@@ -74,6 +57,9 @@ class Program:
         self.integer = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
         hints, scales = suffix_values(self.model, HINT_SUFFIX), suffix_values(self.model, SCALE_SUFFIX)
         self.hints = np.array([float(hints.get(id(variable)) or 0) for variable in self.variables])
+        avoided = suffix_values(self.model, AVOID_SUFFIX)
+        self.avoided = np.array([float(avoided.get(id(variable)) or 0) for variable in self.variables])
+        self._start: np.ndarray | None = None
         self.scales = np.array([scales.get(id(variable), 1.0) for variable in self.variables])
 
         self.graph = graph = Graph(len(free))
@@ -90,15 +76,88 @@ class Program:
             lower, upper = graph.value_of(nodes[sides[0]]), graph.value_of(nodes[sides[2]])
             if lower is None or upper is None:
                 raise TranslationError(f"{constraint.name}: a ranged constraint needs constant bounds")
-            self.rows.append(Row(nodes[sides[1]], lower, upper, scales.get(id(constraint), 1.0), constraint))
+            row = Row(nodes[sides[1]], lower, upper, scales.get(id(constraint), 1.0), constraint)
+            self.rows.append(_without_infinity(graph, row))
+        self.rows += [row for each in template.sets for row in self._set_rows(each, nodes)]
+
+    def _set_rows(self, ordered: OrderedSet, nodes: dict[int, int]) -> Iterator[Row]:
+        """One selector is 1, and a member may leave zero only in a run that is selected."""
+        graph, selectors = self.graph, [nodes[leaf] for leaf in ordered.selectors]
+        yield Row(graph.sum((selector, 1.0) for selector in selectors), 1.0, 1.0, 1.0, ordered.constraint)
+        for position, member in enumerate(nodes[leaf] for leaf in ordered.members):
+            runs = selectors[max(0, position - ordered.level + 1) : position + 1]
+            for sign, limit in zip(
+                (-1.0, 1.0), ranges(graph, member, *self._box_before_sets)[member], strict=True
+            ):
+                if math.isinf(limit):
+                    name = self.variables[member].name
+                    raise TranslationError(
+                        f"{ordered.constraint.name}: its member {name} needs finite bounds"
+                    )
+                if sign * limit > 0:
+                    node = graph.sum([(member, sign), *((run, -sign * limit) for run in runs)])
+                    yield Row(node, -math.inf, 0.0, 1.0, ordered.constraint)
+
+    @cached_property
+    def _box_before_sets(self) -> tuple[np.ndarray, np.ndarray]:
+        return fill_missing_bounds(self.graph, [row[:3] for row in self.rows], *self.stated_box)
 
     @property
     def size(self) -> int:
         return len(self.variables)
 
     def refreshed(self) -> "Program":
-        """This program, or one with the present inputs and bounds if they changed. Nothing is reread."""
-        return self if self._template.inputs() == self._inputs else Program(self._template)
+        """This program, or one with the present inputs and bounds if they changed."""
+        if self._template.inputs() == self._inputs:
+            return self
+        # Only restated logic is read again, since its big-M values depend on the inputs.
+        return read_model(self.model) if self._template.is_restated else Program(self._template)
+
+    def rewritten(
+        self,
+        graph: Graph,
+        objective: int,
+        rows: list[Row],
+        sources: np.ndarray,
+        bounds: Any,
+        start: np.ndarray,
+    ) -> "Program":
+        """Another program, whose variables stand for ours at `sources`; -1 marks one of its own."""
+        other = copy.copy(self)
+        for name in _CACHED:
+            other.__dict__.pop(name, None)
+        other.graph, other.objective, other.rows, other._start = graph, objective, rows, start
+        other.lower, other.upper = bounds
+        other.variables = [self.variables[v] if v >= 0 else None for v in sources.tolist()]
+        for name, own in (("integer", False), ("hints", 0.0), ("avoided", 0.0), ("scales", 1.0)):
+            setattr(other, name, np.append(getattr(self, name), own)[sources])
+        return other
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.graph, self.size, [self.objective, *(row.node for row in self.rows)])
+
+    @cached_property
+    def row_table(self) -> RowTable:
+        nodes, *numbers = np.array([row[:4] for row in self.rows], dtype=float).reshape(-1, 4).T
+        return RowTable(nodes.astype(int), *numbers)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.evaluator.operations <= {"sum"}
+
+    def guarded_nodes(self) -> set[int]:
+        """Those under a branch, which may be undefined at a feasible point."""
+        branching = self.evaluator.arguments("if")[0].tolist()
+        return set(self.graph.below(arg for node in branching for arg in self.graph.nodes[node].args[1:]))
+
+    def judge(self, point: np.ndarray) -> tuple[float, float]:
+        """The summed violation of the rows, which is 0 if they hold, and the objective."""
+        values, (nodes, lower, upper, scales) = self.evaluator.values(point), self.row_table
+        if not np.isfinite(values[nodes]).all() or not math.isfinite(values[self.objective]):
+            return math.inf, math.inf
+        misses = np.maximum(lower - values[nodes], values[nodes] - upper) / scales
+        return float(misses[misses > _OWN_TOLERANCE].sum()), float(values[self.objective])
 
     @cached_property
     def stated_box(self) -> tuple[np.ndarray, np.ndarray]:
@@ -128,6 +187,8 @@ class Program:
 
     def current_values(self) -> np.ndarray:
         """What the model's variables hold; the middle of its bounds for one that holds nothing."""
+        if self._start is not None:
+            return self._start
         lower, upper = self.stated_box
         values = np.array([math.nan if v.value is None else v.value for v in self.variables], dtype=float)
         bounded = np.isfinite(lower) & np.isfinite(upper)
@@ -138,49 +199,29 @@ class Program:
     def load(self, values: np.ndarray) -> None:
         for variable, value in zip(self.variables, values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
+        for boolean, binary in self._template.booleans:
+            if (
+                binary.value is not None
+                and not boolean.fixed
+                and boolean.get_associated_binary() is not binary
+            ):
+                boolean.set_value(binary.value > 0.5)
 
 
 def read_model(model: Model) -> Program:
-    return Program(_Template(model))
+    return Program(Template(model))
 
 
-def _checked_objectives(model: Model) -> list[Any]:
-    if not hasattr(model, "component_data_objects"):
-        raise TranslationError(f"expected a Pyomo ConcreteModel or Block, got {type(model).__name__}")
-    if not model.is_constructed():
-        raise TranslationError(f"{model.name}: is an abstract model; pass its create_instance()")
-    problems = [
-        f"{component.name}: a {component.ctype.__name__} cannot be translated; "
-        "restate it as constraints, or apply one of Pyomo's transformations"
-        for component in model.component_objects(active=True)
-        if component.ctype.__name__ in _REFUSED_COMPONENTS and any(c.active for c in component.values())
-    ]
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) > 1:
-        names = ", ".join(objective.name for objective in objectives)
-        problems.append(f"{names}: only one objective can be active")
-    if problems:
-        raise TranslationError(*problems)
-    return objectives
-
-
-def _input_value(component: Any) -> float:
-    value = component(exception=False)
-    if value is None or isinstance(value, str) or math.isnan(value):
-        raise TranslationError(f"{component.name}: is a parameter or a fixed variable, but holds no number")
-    return float(value)
-
-
-def _variable_bounds(variable: Any) -> tuple[float, float]:
-    if not variable.is_variable_type() or not (variable.is_continuous() or variable.is_integer()):
-        raise TranslationError(f"{variable.name}: its domain must be a range of reals or of integers")
-    lower, upper = variable.bounds
-    lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
-    if lower > upper:
+def _without_infinity(graph: Graph, row: Row) -> Row:
+    """An infinite parameter that is added to a row is a limit that always holds, or never."""
+    node = graph.nodes[row.node]
+    if math.isfinite(node.constant):
+        return row
+    if node.constant not in (row.lower, row.upper):
         raise TranslationError(
-            f"{variable.name}: its lower bound {lower:g} is above its upper bound {upper:g}"
+            f"{row.constraint.name}: can never hold, as one of its terms is {node.constant}"
         )
-    return lower, upper
+    return row._replace(node=graph.number(0), lower=-math.inf, upper=math.inf)
 
 
 def _kink_or_jump(graph: Graph, test: int, then: int, otherwise: int) -> int:

@@ -17,6 +17,7 @@ class ExpressionReader:
     def __init__(self) -> None:
         self.graph = Graph()
         self.components: dict[int, Any] = {}  # by leaf
+        self.kept: list[Any] = []  # components that belong to no model, and would be freed
         self._read: dict[int, tuple[int, Any]] = {}  # holds each object, so that its id is not reused
 
     def read(self, root: Any, owner: Any) -> int:
@@ -66,9 +67,9 @@ class ExpressionReader:
         if isinstance(item, expr.UnaryFunctionExpression) and item.getname() in FUNCTIONS:
             return graph.apply(item.getname(), args[0])
         if isinstance(item, expr.numeric_expr.MaxExpression):
-            return reduce(graph.maximum, args)
+            return reduce(graph.pending_maximum, args)
         if isinstance(item, expr.numeric_expr.MinExpression):
-            return graph.scale(reduce(graph.maximum, [graph.scale(arg, -1) for arg in args]), -1)
+            return graph.scale(reduce(graph.pending_maximum, [graph.scale(arg, -1) for arg in args]), -1)
         if isinstance(item, expr.Expr_ifExpression):
             return self._branch(item.args[0], args[1], args[2], owner)
         if isinstance(item, expr.InequalityExpression | expr.EqualityExpression | expr.RangedExpression):

@@ -2,13 +2,15 @@
 
 import hashlib
 import inspect
+import logging
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
 
 def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -34,3 +36,21 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 def _fingerprint(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
     return hashlib.sha256(b"".join(source for source in sources if b"import compiled" in source)).hexdigest()
+
+
+class _Announcer(event.Listener):
+    has_spoken = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.has_spoken:
+            self.has_spoken = True
+            message = "Compiling the cuckoo search for this machine, once. It does not count against the time limit."
+            logging.getLogger("hydromodel").warning(message)
+
+    def on_end(self, _: Any) -> None:
+        return None
+
+
+def announcing_compilation() -> AbstractContextManager[Any]:
+    """Within it, say so as soon as Numba compiles, which can take half a minute."""
+    return event.install_listener("numba:compile", _Announcer())

@@ -1,8 +1,9 @@
-"""Checking the options of the IPOPT-based solvers."""
+"""Checking the options of the solvers that rest on IPOPT, HiGHS and SCIP."""
 
 from collections.abc import Mapping
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from hydromodel.errors import InputError, did_you_mean
@@ -22,7 +23,7 @@ class Options(BaseModel):
     def _explain(cls, problem: Mapping[str, Any]) -> str:
         name, known = problem["loc"][0], list(cls.model_fields)
         if problem["type"] == "extra_forbidden":
-            return f"unknown option '{name}' (it has {', '.join(known)}){did_you_mean(name, known)}"
+            return f"unknown option '{name}' (it has {', '.join(known) or 'none'}){did_you_mean(name, known)}"
         return f"option '{name}': {problem['msg'].lower()}, got {problem['input']!r}"
 
 
@@ -39,3 +40,7 @@ class HybridOptions(Options):
     nests: int = Field(2, ge=1, le=10_000)
     pa: float = Field(0.25, ge=0, le=1)  # the chance that a generation abandons its worst nest
     beta: float = Field(1.5, gt=0, le=2)  # the tail of the Lévy law: lower reopens more choices
+
+    def levy(self, rng: np.random.Generator) -> float:
+        """A heavy-tailed length, at least 1."""
+        return 1 + min(float(rng.pareto(self.beta)), 1e6)

@@ -1,9 +1,7 @@
-"""The solver "hybrid": cuckoo search over a program's choices, with IPOPT settling everything continuous."""
+"""Cuckoo search over a program's choices, with IPOPT settling everything continuous."""
 
 import math
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -12,14 +10,14 @@ from hydromodel.errors import TranslationError
 from hydromodel.solvers.cuckoo import FALLBACK, VARIANTS
 from hydromodel.solvers.hybrid.dive import KINK_STAGE, LAST_STAGE, Diver, Plan
 from hydromodel.solvers.hybrid.ipopt import locate_infeasibility
-from hydromodel.solvers.hybrid.options import HybridOptions
 from hydromodel.solvers.hybrid.rounding import Noise
-from hydromodel.solvers.hybrid.session import IMPROVEMENT, Session
+from hydromodel.solvers.hybrid.session import Session
+from hydromodel.solvers.incumbent import IMPROVEMENT, Incumbent
 from hydromodel.solvers.nlp.choices import OPEN
 from hydromodel.solvers.nlp.engine import Solve
 from hydromodel.solvers.nlp.threads import one_thread
-from hydromodel.solvers.run import Outcome, Run, Stop
-from hydromodel.translator.graph.program import Program
+from hydromodel.solvers.options import HybridOptions
+from hydromodel.solvers.run import Stop
 
 _UNLIMITED_SECONDS = 22.0  # a run without limits starts no new flight after this
 _EARLY_SHARE = 0.3  # of the budget, at most, for the stages before the last
@@ -37,19 +35,15 @@ _STRAINED_WEIGHT = 4.0  # how much likelier a group that is off its valve points
 _NOISE_FROM, _NOISE_TO = (0.01, 0.001), (0.5, 0.3)  # heat and give, drawn log-uniformly for each dive
 
 
-class Hybrid:
-    name = "hybrid"
-
-    @one_thread()
-    def __call__(self, program: Program, run: Run, options: Mapping[str, Any]) -> Outcome:
-        settings = HybridOptions.checked(self.name, options)
-        session = Session(program, run, {})
-        stop = _search(session, settings)
-        locate_infeasibility(session)
-        if not (session.is_feasible or session.proven_infeasible or session.stop):
-            _rescue(session)
-            stop = _search(session, settings) if session.is_feasible else stop
-        return session.outcome(stop or session.stop or "failed", settings.model_dump())
+@one_thread()
+def search_choices(best: Incumbent, settings: HybridOptions) -> Stop | None:
+    session = Session(best, {})
+    stop = _search(session, settings)
+    locate_infeasibility(session)
+    if not (best.is_feasible or best.proven_infeasible or best.stop):
+        _rescue(session)
+        stop = _search(session, settings) if best.is_feasible else stop
+    return stop
 
 
 def _search(session: Session, settings: HybridOptions) -> Stop | None:
@@ -72,9 +66,9 @@ class _Search:
 
     def __init__(self, session: Session, settings: HybridOptions, root: Solve) -> None:
         self._session, self._settings, self._root = session, settings, root
-        self._rng, self._diver = session.rng, Diver(session)
+        self._rng, self._diver = session.best.rng, Diver(session)
         run = session.run
-        self._is_unlimited = run.time_limit is None and run.stall is None and not run.is_counted
+        self._is_unlimited = run.is_unlimited
         self._default_limit = _UNLIMITED_SECONDS if self._is_unlimited else math.inf
         self._stalled = 0
 
@@ -94,7 +88,7 @@ class _Search:
         session, run = self._session, self._session.run
         if session.stop:
             return session.stop
-        if run.iterations is not None and session.iterations >= run.iterations:
+        if run.iterations is not None and session.best.iterations >= run.iterations:
             return "iterations"
         if run.stall is not None and self._stalled >= run.stall:
             return "stall"
@@ -115,7 +109,7 @@ class _Search:
         patience = max(_FLIPS_PER_GROUP * groups, _FEWEST_FLIPS if stage == KINK_STAGE else 0)
         while nest is not None and not self._stop() and misses < patience:
             used = run.share_used(default_limit=self._default_limit)
-            if max(used, session.solves / (run.evaluations or math.inf)) > _EARLY_SHARE:
+            if max(used, session.best.solves / (run.evaluations or math.inf)) > _EARLY_SHARE:
                 break
             better = self._fly(nest, stage)
             nest, misses = (nest, misses + 1) if better is None else (better, 0)
@@ -126,7 +120,7 @@ class _Search:
         patience = _PATIENCE + _PATIENCE_PER_GROUP * len(self._diver.stages[stage])
         best, idle = min((nest.objective for nest in nests), default=math.inf), 0
         while not self._stop() and idle < _IDLE_GENERATIONS:
-            solves = session.solves
+            solves = session.best.solves
             if len(nests) < self._settings.nests:
                 nests += filter(None, [self._lay(base, stage)])
             for index, nest in enumerate(nests):
@@ -139,12 +133,14 @@ class _Search:
             if nests and nests[0].objective < best:
                 best = nests[0].objective
                 session.polish(nests[0])
-            if session.solves == solves and not self._stop():
+            if session.best.solves == solves and not self._stop():
                 nests = self._look_past_cuts(nests, base, stage)
-            idle = idle + 1 if session.solves == solves else 0
-            self._stalled = 0 if session.improved_at > solves else self._stalled + 1
-            session.end_iteration()
-            if session.solves - session.improved_at > patience and (self._is_unlimited or not nests):
+            idle = idle + 1 if session.best.solves == solves else 0
+            self._stalled = 0 if session.best.improved_at > solves else self._stalled + 1
+            session.best.end_iteration()
+            if session.best.solves - session.best.improved_at > patience and (
+                self._is_unlimited or not nests
+            ):
                 break
 
     def _look_past_cuts(self, nests: list[Solve], base: Solve, stage: int) -> list[Solve]:
@@ -164,7 +160,7 @@ class _Search:
         """A better nest, or None."""
         rng, options = self._rng, nest.options.copy()
         committed = [group for group in self._diver.stages[stage] if nest.options[group[0]] != OPEN]
-        if not committed or (self._session.bound is None and rng.random() < _JUMP_SHARE):
+        if not committed or (self._session.best.bound is None and rng.random() < _JUMP_SHARE):
             return self._jump(nest, stage)
         if stage == KINK_STAGE:  # flip one kink, and half of the time one from the other side too
             picked = self._pick(nest, committed, 1)
@@ -181,7 +177,7 @@ class _Search:
     def _pick(self, nest: Solve, groups: list[list[int]], fewest: int) -> list[int]:
         """The choices of a Lévy-distributed number of the groups."""
         rng, ties, strain = self._rng, self._diver.ties, self._session.engine.strain(nest)
-        count = min(int(fewest * self._levy()), len(groups))
+        count = min(int(fewest * self._settings.levy(self._rng)), len(groups))
         weights = np.array([_STRAINED_WEIGHT if strain[group].any() else 1.0 for group in groups])
         picked = rng.choice(len(groups), count, replace=False, p=weights / weights.sum())
         if ties.has_node(first := groups[picked[0]][0]) and rng.random() < _TIED_SHARE:
@@ -194,8 +190,10 @@ class _Search:
         """A flight in the continuous variables, for a program that may have other local optima."""
         lower, upper = self._session.engine.relaxation.box
         width = np.where(np.isfinite(upper - lower), upper - lower, 0.0)
-        moves = self._rng.random(len(width)) < self._levy() / max(len(width), 1) ** 0.5
-        start = nest.point + moves * width * self._rng.normal(0, _JUMP_SIZE * self._levy(), len(width))
+        moves = self._rng.random(len(width)) < self._settings.levy(self._rng) / max(len(width), 1) ** 0.5
+        start = nest.point + moves * width * self._rng.normal(
+            0, _JUMP_SIZE * self._settings.levy(self._rng), len(width)
+        )
         solve = self._session.solve(nest.options, nest._replace(point=start))
         return self._diver.dive(solve, Plan(stage, 1.0, self._noise(), _improved(nest)))
 
@@ -219,10 +217,6 @@ class _Search:
         plan = Plan(stage, 1.0, self._noise(), _improved(nest))
         return self._diver.dive(self._diver.solve(options, nest), plan)
 
-    def _levy(self) -> float:
-        """A heavy-tailed length, at least 1."""
-        return 1 + min(float(self._rng.pareto(self._settings.beta)), 1e6)
-
     def _noise(self) -> Noise:
         return Noise(self._rng, *np.exp(self._rng.uniform(np.log(_NOISE_FROM), np.log(_NOISE_TO))))
 
@@ -230,6 +224,3 @@ class _Search:
 def _improved(nest: Solve) -> float:
     """The objective below which a solve is better than the nest by more than rounding."""
     return nest.objective - IMPROVEMENT * max(1.0, abs(nest.objective))
-
-
-HYBRID = Hybrid()

@@ -1,0 +1,68 @@
+"""The fields of a unit that may be switched on and off, and the checks that relate them."""
+
+from itertools import pairwise
+from typing import Annotated, Any
+
+from hydromodel.declaration.components.base import About, Component, Findings
+from hydromodel.declaration.components.tables import Table, table
+from hydromodel.declaration.components.values import Amount, Flag, _amount
+
+Committable = Annotated[Flag, About("", "whether the schedule decides when it is on")]
+MinUp = Annotated[Amount, About("h", "shortest time on after a start")]
+MinDown = Annotated[Amount, About("h", "shortest time off after a stop")]
+StartCost = Annotated[
+    Table | float,
+    table("hours off", "cost", _amount, alone=_amount, fewest=1),
+    About("$", "cost of a start; or steps of (hours off from which it applies, cost)"),
+]
+StopCost = Annotated[Amount, About("$", "cost of a stop")]
+HoursOn = Annotated[Amount | None, About("h", "how long it has been on when the horizon begins")]
+HoursOff = Annotated[
+    Amount | None, About("h", "or how long it has been off; with neither, the first state is free")
+]
+MustRun = Annotated[Flag, About("", "keeps a committable unit on, outages apart")]
+
+_NEED_COMMITTABLE = (
+    "min_up_h",
+    "min_down_h",
+    "start_cost",
+    "stop_cost",
+    "hours_on_before",
+    "hours_off_before",
+)
+
+
+def is_given(unit: Component, field: str) -> bool:
+    return bool(getattr(unit, field) != unit.describe()[field].default)
+
+
+def one_of(unit: Component, *fields: str) -> Findings:
+    given = [field for field in fields if is_given(unit, field)]
+    if not given:
+        yield fields[0], f"one of {', '.join(fields[:-1])} or {fields[-1]} is required"
+    elif len(given) > 1:
+        yield given[1], f"cannot be given together with {given[0]}"
+
+
+def needing(unit: Component, needed: str, *fields: str) -> Findings:
+    if not is_given(unit, needed):
+        yield from ((field, f"has no effect without {needed}") for field in fields if is_given(unit, field))
+
+
+def check_switching(unit: Any, initial: str) -> Findings:
+    """`initial` is the field that holds its output, or its flow, before the horizon."""
+    yield from needing(unit, "committable", *_NEED_COMMITTABLE)
+    if unit.hours_off_before is not None:
+        if unit.hours_on_before is not None:
+            yield "hours_off_before", "cannot be given together with hours_on_before"
+        elif getattr(unit, initial):
+            yield initial, f"is {getattr(unit, initial):g}, but hours_off_before says that the unit is off"
+    steps = unit.start_cost if isinstance(unit.start_cost, tuple) else ()
+    if steps and steps[0][0] < 0:
+        yield "start_cost", "row 1: the hours off must not be negative"
+    for number, (warmer, colder) in enumerate(pairwise(steps), start=2):
+        if colder[1] < warmer[1]:
+            yield (
+                "start_cost",
+                f"row {number}: a start after longer off cannot cost less, but {colder[1]:g} is below {warmer[1]:g}",
+            )

@@ -1,0 +1,86 @@
+"""A committable unit's rules in periods, which may be of any length."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from hydromodel.declaration.components import HydroPlant, ThermalUnit
+
+Switchable = ThermalUnit | HydroPlant
+BEFORE = 0  # as a period: the start or stop that preceded the horizon
+_ROUNDING = 1e-9  # h, in sums of lengths
+
+
+class Run(NamedTuple):
+    """A stretch of periods in one state."""
+
+    is_on: bool
+    first: int  # BEFORE if it began before the horizon, or with it
+    last: int
+    hours: float  # infinite if it is not known when it began
+
+
+class Timetable:
+    """An outage stops a unit whatever its minimum time on. A first state that is free has lasted for ever."""
+
+    def __init__(self, unit: Switchable, hours: Sequence[float]) -> None:
+        self.unit, self.periods = unit, range(1, len(hours) + 1)
+        known = unit.hours_on_before if unit.hours_off_before is None else unit.hours_off_before
+        self.was_on = None if known is None else unit.hours_on_before is not None
+        # When each period begins, and at the end when the horizon ends.
+        self.begins = [-math.inf if known is None else -known, *accumulate(hours, initial=0.0)]
+        self.is_out = [False, *map(unit.is_out, self.periods)]
+        self.steps = unit.start_cost if isinstance(unit.start_cost, tuple) else ((0.0, unit.start_cost),)
+
+    def recent_starts(self, t: int) -> list[int]:
+        """The periods in which a start keeps the unit on in period t."""
+        found = []
+        for s in self._within(t, self.unit.min_up_h, self.was_on is True):
+            if self.is_out[s]:
+                break
+            found.append(s)
+        return found
+
+    def recent_stops(self, t: int) -> list[int]:
+        return list(self._within(t, self.unit.min_down_h, self.was_on is False))
+
+    def must_run(self, t: int) -> bool:
+        """After an outage, only once its minimum time off is over."""
+        tripped = (self.is_out[s] and not self.is_out[s - 1] for s in self.recent_stops(t) if s != BEFORE)
+        return self.unit.must_run and not self.is_out[t] and not any(tripped)
+
+    def held_state(self, t: int) -> bool | None:
+        """On or off, where the unit has no choice."""
+        if self.is_out[t] or BEFORE in self.recent_stops(t):
+            return False
+        return True if BEFORE in self.recent_starts(t) or self.must_run(t) else None
+
+    def start_cost(self, stopped: int, started: int) -> float:
+        off = self.begins[started] - self.begins[stopped] + _ROUNDING
+        return self.steps[max(bisect_right(self.steps, (off, math.inf)) - 1, 0)][1]
+
+    def warm_stops(self, t: int) -> Iterator[tuple[int, float]]:
+        """Each stop after which a start in period t costs less than a cold one, latest first, with the saving."""
+        too_recent = self.recent_stops(t)
+        for s in range(t - 1, BEFORE - (self.was_on is False), -1):
+            if not (saving := self.steps[-1][1] - self.start_cost(s, t)):
+                return
+            if s not in too_recent:
+                yield s, saving
+
+    def runs(self, on: Sequence[bool]) -> list[Run]:
+        """Of a schedule, with the one that precedes it, which may have no period in the horizon."""
+        found, first, state = [], BEFORE, on[0] if self.was_on is None else self.was_on
+        for t, is_on in enumerate([*on, None], start=1):
+            if is_on != state:
+                found.append(Run(state, first, t - 1, self.begins[t] - self.begins[first]))
+                first, state = t, bool(is_on)
+        return found
+
+    def _within(self, t: int, hours: float, counts_before: bool) -> Iterator[int]:
+        for s in range(t, BEFORE - counts_before, -1):
+            if s < t and self.begins[t] - self.begins[s] >= hours - _ROUNDING:
+                return
+            yield s

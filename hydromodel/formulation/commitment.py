@@ -1,0 +1,114 @@
+"""Which units run: three binaries for each committable unit and period, and what starts and stops cost."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import groupby
+from typing import Any
+
+import pyomo.environ as pyo
+
+from hydromodel.declaration.timetable import BEFORE, Timetable
+from hydromodel.feasibility import Model
+from hydromodel.formulation.parts import Origin, constraints, variables
+
+_MOST_PAIRS = (
+    24  # stops that a start may be matched with; beyond that, the stops of one step share a variable
+)
+
+
+def add_states(model: Model, origin: Origin) -> None:
+    """Garver 1962: on, start and stop."""
+    if not (tables := origin.timetables):
+        return
+
+    def may_change(name: str, t: int) -> tuple[float, float]:
+        return 0, int(t > 1 or tables[name].was_on is not None)
+
+    variables(model, "on", tables, lambda name, t: (0, int(not tables[name].is_out[t])), "", pyo.Binary)
+    variables(model, "start", tables, may_change, "", pyo.Binary)
+    variables(model, "stop", tables, may_change, "", pyo.Binary)
+    changes, musts = {}, {}
+    for (name, t), on in model.on.items():
+        if (before := was_on(model, tables[name], t)) is not None:
+            changes[name, t] = on - before == model.start[name, t] - model.stop[name, t]
+        if tables[name].must_run(t):
+            musts[name, t] = on >= 1
+    constraints(model, "switching", changes, "")
+    constraints(model, "must_run", musts, "")
+
+
+def was_on(model: Model, table: Timetable, t: int) -> Any:
+    """The state before period t; None where that is free."""
+    return model.on[table.unit.name, t - 1] if t > 1 else None if table.was_on is None else int(table.was_on)
+
+
+def add_minimum_times(model: Model, origin: Origin) -> None:
+    """The turn-on and turn-off inequalities of Rajan and Takriti 2005."""
+    up, down = {}, {}
+    for name, table in origin.timetables.items():
+        for t in table.periods:
+            if starts := table.recent_starts(t):
+                up[name, t] = sum(_event(model.start, name, s) for s in starts) <= model.on[name, t]
+            down[name, t] = (
+                sum(_event(model.stop, name, s) for s in table.recent_stops(t)) + model.on[name, t] <= 1
+            )
+    constraints(model, "minimum_up_time", up, "")
+    constraints(model, "minimum_down_time", down, "")
+
+
+def _event(variable: Any, name: str, period: int) -> Any:
+    return 1 if period == BEFORE else variable[name, period]
+
+
+def warm_pairs(table: Timetable) -> dict[tuple[int, int], tuple[list[int], float]]:
+    """By a start's period and a stop's: the stops that the pair stands for, and what it saves."""
+    pairs = {}
+    for t in table.periods if (len(table.steps) > 1 and not table.unit.must_run) or any(table.is_out) else ():
+        stops = list(table.warm_stops(t))
+        key: Callable[[Any], Any] = (
+            (lambda pair: pair[1]) if len(stops) > _MOST_PAIRS else (lambda pair: pair)
+        )
+        for _, group in groupby(stops, key):
+            periods, savings = zip(*group, strict=True)
+            pairs[t, periods[0]] = list(periods), savings[0]
+    return pairs
+
+
+def add_start_costs(model: Model, origin: Origin) -> None:
+    """Every start is charged as cold, and saves by being matched with a stop (Knueven et al. 2020)."""
+    if not origin.timetables:
+        return
+    pairs = {
+        (name, *key): pair
+        for name, table in origin.timetables.items()
+        for key, pair in warm_pairs(table).items()
+    }
+    model.warm_start = pyo.Var(list(pairs), bounds=(0, 1), initialize=0, doc="[unit, start, stop]")
+    costs = {
+        (name, t): [origin.timetables[name].steps[-1][1] * start] for (name, t), start in model.start.items()
+    }
+    of_start, of_stops = defaultdict(list), defaultdict(list)
+    for (name, t, s), (stops, saving) in pairs.items():
+        costs[name, t].append(-saving * model.warm_start[name, t, s])
+        of_start[name, t].append(model.warm_start[name, t, s])
+        of_stops[name, stops[-1], stops[0]].append(model.warm_start[name, t, s])
+    starts = {index: sum(warm) <= model.start[index] for index, warm in of_start.items()}
+    stops_rows = {
+        (name, first, last): sum(warm) <= sum(_event(model.stop, name, s) for s in range(first, last + 1))
+        for (name, first, last), warm in of_stops.items()
+    }
+    constraints(model, "warm_start_once", starts, "")
+    constraints(model, "warm_start_after_stop", stops_rows, "")
+    model.start_cost = pyo.Expression(list(costs), initialize={i: sum(c) for i, c in costs.items()}, doc="$")
+
+
+def while_on(model: Model, name: str, t: int, curve: Callable[[Any], Any], x: Any, least: float) -> Any:
+    """A curve of x that is zero while the unit is off. It stays a function of x alone wherever it can."""
+    if (name, t) not in getattr(model, "on", ()):
+        return curve(x)
+    off = 1 - model.on[name, t]
+    try:
+        at_zero = float(pyo.value(curve(0.0)))
+    except (ArithmeticError, ValueError, TypeError):  # such as a logarithm
+        return curve(x + least * off) - pyo.value(curve(least)) * off
+    return curve(x) - at_zero * off if at_zero else curve(x)

@@ -1,0 +1,184 @@
+"""The limits and ramps of committable units, which apply while they are on.
+
+Each row is as tight as the fractional states allow, which is what makes a mixed-integer search fast.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from hydromodel.declaration.components import ThermalUnit
+from hydromodel.declaration.timetable import BEFORE, Timetable
+from hydromodel.feasibility import Model
+from hydromodel.formulation.commitment import was_on
+from hydromodel.formulation.parts import Origin, constraints, variables
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    """An output or a discharge of one unit."""
+
+    table: Timetable
+    variable: Any
+    limits: Callable[[int], tuple[float, float]]
+    initial: float | None = None
+    up: float | None = None
+    down: float | None = None
+    start: float | None = None
+    stop: float | None = None
+    stop_with_reserve: float | None = None
+    reserve: Any = ()  # the variable, where reserve must be within reach of the ramps
+
+    def at(self, t: int) -> Any:
+        return self.variable[self.table.unit.name, t]
+
+    def held(self, t: int) -> Any:
+        """What must be within reach: itself, and its reserve."""
+        index = self.table.unit.name, t
+        return self.at(t) + self.reserve[index] if index in self.reserve else self.at(t)
+
+    def hours(self, first: int, last: int) -> float:
+        return self.table.begins[last + 1] - self.table.begins[first]
+
+    def capped(self, t: int, limit: float | None) -> float:
+        return self.limits(t)[1] if limit is None else min(limit, self.limits(t)[1])
+
+    def last(self, t: int, limit: float | None) -> float:
+        """The most in period t if that ends a run. A trip into an outage has no ramp."""
+        return self.capped(t, None if t == self.table.periods[-1] or self.table.is_out[t + 1] else limit)
+
+
+def add_running_limits(model: Model, origin: Origin) -> None:
+    outputs, flows = [], []
+    for table in origin.timetables.values():
+        unit = table.unit
+        if isinstance(unit, ThermalUnit):
+            ramps = unit.power_initial, unit.ramp_up, unit.ramp_down, unit.start_ramp, unit.stop_ramp
+            capacity = unit.stop_ramp if unit.stop_capacity is None else unit.stop_capacity
+            reserve = model.reserve if origin.system.reserve_within_ramps else ()
+            outputs.append(_Quantity(table, model.thermal_power, unit.power_range, *ramps, capacity, reserve))
+        else:
+            rates = unit.discharge_initial, unit.discharge_ramp_up, unit.discharge_ramp_down
+            outputs.append(_Quantity(table, model.hydro_power, unit.power_range))
+            flows.append(_Quantity(table, model.discharge, unit.discharge_range, *rates))
+    for quantities, what, doc in ((outputs, "output", "MW"), (flows, "discharge", "flow")):
+        running = [
+            (q, q.table.unit.name, t) for q in quantities for t in model.periods if not q.table.is_out[t]
+        ]
+        least = {
+            (name, t): q.limits(t)[0] * model.on[name, t] <= q.at(t)
+            for q, name, t in running
+            if q.limits(t)[0]
+        }
+        constraints(model, f"minimum_{what}", least, doc)
+        for kind, rows in (("maximum", _maximum), ("rise_of", _rise), ("fall_of", _fall)):
+            found = {
+                (name, t, k): row for q, name, t in running for k, row in enumerate(rows(model, q, t), 1)
+            }
+            constraints(model, f"{kind}_{what}", found, doc)
+    firsts = {
+        q.table.unit.name: model.stop[q.table.unit.name, 1] <= 0 for q in outputs if _is_too_high_to_stop(q)
+    }
+    constraints(model, "first_stop", firsts, "")
+
+
+def _is_too_high_to_stop(q: _Quantity) -> bool:
+    is_known = q.table.was_on and q.initial is not None and q.stop is not None and not q.table.is_out[1]
+    return bool(is_known and (q.initial or 0.0) > (q.stop or 0.0) + 1e-9)
+
+
+def _maximum(model: Model, q: _Quantity, t: int) -> Iterator[Any]:
+    """After Gentile et al. 2017 and Pan and Guan 2016, as Knueven, Ostrowski and Watson 2020 combine them."""
+    table, name, (low, high) = q.table, q.table.unit.name, q.limits(t)
+    most, is_last = high * model.on[name, t], t == table.periods[-1]
+    starting, stopping = high - q.capped(t, q.start), high - q.last(t, q.stop_with_reserve)
+    start, stop = model.start[name, t], 0 if is_last else model.stop[name, t + 1]
+    # Starts that are so recent that the unit can neither have ramped to its limit nor stop after this period.
+    recent = [] if is_last else [s for s in table.recent_starts(t + 1) if BEFORE < s <= t]
+    if recent or not (starting and stopping):
+        rises = (
+            (s, high - q.capped(s, q.start) - (q.up or 0.0) * q.hours(s + 1, t)) for s in recent[1:] if q.up
+        )
+        climbing = sum(short * model.start[name, s] for s, short in rises if short > 0)
+        yield q.held(t) + starting * start + stopping * stop + climbing <= most
+    else:
+        yield q.held(t) + starting * start + max(stopping - starting, 0.0) * stop <= most
+        yield q.held(t) + stopping * stop + max(starting - stopping, 0.0) * start <= most
+    falls = [(t + 1, high - q.last(t, q.stop))]
+    # Stops so soon that they end this very run, as none that begins later could be over by then.
+    for s in range(t + 2, table.periods[-1] + 1) if q.down is not None and q.stop is not None else ():
+        short = high - q.last(s - 1, q.stop) - (q.down or 0.0) * q.hours(t + 1, s - 1)
+        if short <= 0 or t + 1 not in table.recent_starts(s):
+            break
+        falls.append((s, short))
+    if len(falls) > 1 or falls[0][1] > stopping:
+        yield q.at(t) + sum(short * model.stop[name, s] for s, short in falls if short) <= most
+    elif low < 0 and (starting or stopping or (name, t) in q.reserve):
+        yield q.at(t) <= most  # only this plain form shows a solver that the unit is switched
+
+
+def _rise(model: Model, q: _Quantity, t: int) -> Iterator[Any]:
+    """The two-period ramps of Damcı-Kurt et al. 2016."""
+    if q.up is None or (previous := _previous(model, q, t)) is None:
+        return
+    name, (before, was, least, _), step = q.table.unit.name, previous, q.up * q.hours(t, t)
+    if least + step < q.limits(t)[1]:
+        jump = (q.capped(t, q.start) - step - least) * model.start[name, t]
+        yield q.held(t) - before <= (step + least) * model.on[name, t] - least * was + jump
+
+
+def _fall(model: Model, q: _Quantity, t: int) -> Iterator[Any]:
+    if q.down is None or (previous := _previous(model, q, t)) is None:
+        return
+    name, (before, was, _, most), step = q.table.unit.name, previous, q.down * q.hours(t, t)
+    if (least := q.limits(t)[0]) + step < most:
+        drop = ((most if t == 1 else q.last(t - 1, q.stop)) - step - least) * model.stop[name, t]
+        yield before - q.at(t) <= (step + least) * was - least * model.on[name, t] + drop
+
+
+def _previous(model: Model, q: _Quantity, t: int) -> tuple[Any, Any, float, float] | None:
+    """The quantity before period t, the state then, and its limits; None if no ramp starts from there."""
+    if t > 1:
+        return None if q.table.is_out[t - 1] else (q.at(t - 1), was_on(model, q.table, t), *q.limits(t - 1))
+    if q.initial is None or q.table.was_on is False or (q.table.was_on is None and not q.initial):
+        return None
+    was = 1 if q.table.was_on else model.on[q.table.unit.name, 1]  # a free state ramps only if it is on
+    return q.initial * was, was, q.initial, q.initial
+
+
+def add_pump_states(model: Model, origin: Origin) -> None:
+    """A pump with a minimum load is on or off, and never on together with its turbine."""
+    if not (plants := {plant.name: plant for plant in origin.plants if plant.has_pump_state}):
+        return
+    variables(
+        model, "pumping", plants, lambda name, t: (0, int(plants[name].pump_limit(t) > 0)), "", pyo.Binary
+    )
+    least, most, either = {}, {}, {}
+    for (name, t), pumping in model.pumping.items():
+        plant, power = plants[name], model.pump_power[name, t]
+        if plant.pump_limit(t):
+            most[name, t] = power <= plant.pump_limit(t) * pumping
+            if plant.pump_min:
+                least[name, t] = plant.pump_min * pumping <= power
+            if plant.committable:
+                either[name, t] = model.on[name, t] + pumping <= 1
+            else:
+                either[name, t] = model.discharge[name, t] <= plant.discharge_range(t)[1] * (1 - pumping)
+    constraints(model, "minimum_pumping", least, "MW")
+    constraints(model, "maximum_pumping", most, "MW")
+    constraints(model, "pump_or_turbine", either, "")
+
+
+def add_reactive_limits(model: Model, origin: Origin) -> None:
+    """A unit that is off gives no reactive power either."""
+    rows = {}
+    for (name, t), q in model.network.q.items() if origin.network == "ac" else ():
+        if name in origin.timetables:
+            ends = [(side, end) for side, end in ((-1, q.lb), (1, q.ub)) if end is not None]
+            rows |= {(name, t, side): side * q <= side * end * model.on[name, t] for side, end in ends}
+            q.bounds = tuple(
+                None if end is None else pick(end, 0.0) for pick, end in ((min, q.lb), (max, q.ub))
+            )
+    constraints(model, "reactive_while_on", rows, "MVAr")

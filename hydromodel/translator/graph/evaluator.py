@@ -1,0 +1,117 @@
+"""Values and first derivatives of many nodes at one point, in NumPy."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hydromodel.translator.graph.nodes import Graph
+
+_Rule = tuple[Callable[..., Any], Callable[..., Sequence[Any]]]
+# Each operation, and its derivatives by its arguments, given its value y and those arguments.
+_RULES: dict[str, _Rule] = {
+    "mul": (np.multiply, lambda y, a, b: (b, a)),
+    "div": (lambda a, b: np.where(b == 0, np.nan, a / b), lambda y, a, b: (1 / b, -y / b)),
+    "pow": (np.power, lambda y, a, b: (b * a ** (b - 1), np.where(a > 0, y * np.log(a), 0.0))),
+    "if": (lambda t, a, b: np.where(t >= 0, a, b), lambda y, t, a, b: (0 * t, 1.0 * (t >= 0), 1.0 * (t < 0))),
+    "abs": (np.abs, lambda y, x: (np.where(x >= 0, 1.0, -1.0),)),
+    "exp": (np.exp, lambda y, x: (y,)),
+    "log": (np.log, lambda y, x: (1 / x,)),
+    "sqrt": (np.sqrt, lambda y, x: (0.5 / y,)),
+    "sin": (np.sin, lambda y, x: (np.cos(x),)),
+    "cos": (np.cos, lambda y, x: (-np.sin(x),)),
+    "tan": (np.tan, lambda y, x: (1 + y * y,)),
+    "sinh": (np.sinh, lambda y, x: (np.cosh(x),)),
+    "cosh": (np.cosh, lambda y, x: (np.sinh(x),)),
+    "tanh": (np.tanh, lambda y, x: (1 - y * y,)),
+    "asin": (np.arcsin, lambda y, x: ((1 - x * x) ** -0.5,)),
+    "acos": (np.arccos, lambda y, x: (-((1 - x * x) ** -0.5),)),
+    "atan": (np.arctan, lambda y, x: (1 / (1 + x * x),)),
+    "asinh": (np.arcsinh, lambda y, x: ((x * x + 1) ** -0.5,)),
+    "acosh": (np.arccosh, lambda y, x: ((x * x - 1) ** -0.5,)),
+    "atanh": (np.arctanh, lambda y, x: (1 / (1 - x * x),)),
+    "floor": (np.floor, lambda y, x: (0 * x,)),
+    "ceil": (np.ceil, lambda y, x: (0 * x,)),
+}
+
+
+class _Batch(NamedTuple):
+    """Nodes of one depth and operation."""
+
+    op: str
+    nodes: np.ndarray
+    args: Any  # one row for each position; for sums, a matrix of the weights
+    constants: np.ndarray
+
+
+class Evaluator:
+    """For a graph whose first `size` nodes are its leaves. Arrays of values are indexed by node."""
+
+    def __init__(self, graph: Graph, size: int, roots: Iterable[int]) -> None:
+        self._size, self._count = size, len(graph.nodes)
+        depth, grouped = [0] * self._count, defaultdict(list)
+        for number in graph.below(roots, known=range(size)):
+            node = graph.nodes[number]
+            depth[number] = 1 + max(map(depth.__getitem__, node.args), default=0)
+            grouped[depth[number], node.op].append(number)
+        self._batches = [self._batch(graph, op, numbers) for (_, op), numbers in sorted(grouped.items())]
+
+    def arguments(self, *ops: str) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes of these operations, and the first argument of each."""
+        pairs = [(batch.nodes, batch.args[0]) for batch in self._batches if batch.op in ops]
+        nodes, args = np.hstack([np.zeros((2, 0), dtype=int), *pairs])
+        return nodes, args
+
+    @property
+    def operations(self) -> set[str]:
+        return {batch.op for batch in self._batches}
+
+    def values(self, point: np.ndarray) -> np.ndarray:
+        """Not finite where a node is undefined."""
+        values = np.zeros(self._count)
+        values[: self._size] = point
+        with np.errstate(all="ignore"):
+            for op, nodes, args, constants in self._batches:
+                values[nodes] = args @ values + constants if op == "sum" else _RULES[op][0](*values[args])
+        return values
+
+    def jacobian(self, values: np.ndarray, roots: Any, held: Any = ()) -> sparse.csr_array:
+        """Of the roots by the leaves, and then by the `held` nodes, which count as leaves of their own."""
+        inputs = np.concatenate([np.arange(self._size), held]).astype(int)
+        passes_on = np.ones(self._count)
+        passes_on[inputs] = 0.0
+        partials = sparse.csr_array(sparse.diags_array(passes_on) @ self._partials(values))
+        partials.eliminate_zeros()  # so that an undefined branch that is not taken stays out
+        places = np.arange(len(roots)), np.asarray(roots, dtype=int)
+        adjoints = sparse.csr_array((np.ones(len(roots)), places), shape=(len(roots), self._count))
+        total = adjoints
+        while (adjoints := adjoints @ partials).nnz:
+            total = total + adjoints
+        return sparse.csr_array(total[:, inputs])
+
+    def _partials(self, values: np.ndarray) -> sparse.csr_array:
+        entries = [np.zeros((3, 0))]
+        with np.errstate(all="ignore"):
+            for op, nodes, args, _ in self._batches:
+                if op == "sum":
+                    weights = args.tocoo()
+                    entries.append(np.array([weights.data, nodes[weights.row], weights.col]))
+                else:
+                    slopes = _RULES[op][1](values[nodes], *values[args])
+                    entries += (
+                        np.array([slope, nodes, arg]) for slope, arg in zip(slopes, args, strict=True)
+                    )
+        data, rows, columns = np.hstack(entries)
+        return sparse.csr_array((data, (rows.astype(int), columns.astype(int))), shape=(self._count,) * 2)
+
+    def _batch(self, graph: Graph, op: str, numbers: list[int]) -> _Batch:
+        nodes = [graph.nodes[number] for number in numbers]
+        if op != "sum":
+            return _Batch(op, np.array(numbers), np.array([node.args for node in nodes]).T, np.zeros(0))
+        weights = np.array([weight for node in nodes for weight in node.weights], dtype=float)
+        args = np.array([arg for node in nodes for arg in node.args], dtype=int)
+        starts = np.cumsum([0, *(len(node.args) for node in nodes)])
+        matrix = sparse.csr_array((weights, args, starts), shape=(len(nodes), self._count))
+        return _Batch(op, np.array(numbers), matrix, np.array([node.constant for node in nodes]))

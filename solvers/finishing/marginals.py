@@ -1,0 +1,100 @@
+"""What one more unit of a row's bound costs at an optimum, with its integers held.
+
+Where the multipliers are not unique, any one of them may be far from that. The derivative is then the largest
+that they allow, which is the value of a small linear program in the step.
+"""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from hydromodel.solvers.finishing.tangent import LeastSquares, Tangent
+from hydromodel.solvers.milp.engine import Highs
+from hydromodel.solvers.milp.linear import LinearProgram
+from hydromodel.translator.graph.program import Program
+
+_STATIONARY = 0.02  # of the terms that should cancel: beyond it the point is no optimum, and has no prices
+_NOISE = 1e-9  # relative to the largest price in the objective
+
+
+class Marginals:
+    """All are changes of the minimised objective. `duals` and `reduced_costs` are one consistent set."""
+
+    def __init__(self, program: Program, point: np.ndarray) -> None:
+        self._fit(Tangent(program, point))
+        if len(self._concave):  # an optimum rests on such a kink only by force, so one side describes it
+            self._fit(Tangent(program, point, smooth=self._concave))
+        tangent, multipliers = self._tangent, self._multipliers
+        self.duals = np.zeros(len(program.rows))
+        self.duals[tangent.rows] = multipliers[: len(tangent.rows)]
+        left = tangent.gradient - tangent.matrix.T @ multipliers
+        self.reduced_costs = (kept := _signed(left, tangent.cone))[: program.size]
+        self._cost = tangent.matrix[self._loose].T @ multipliers[self._loose] + kept
+        sizes = np.abs(tangent.gradient) + abs(tangent.matrix).T @ np.abs(multipliers)
+        self.is_optimum = bool(
+            np.abs(left - kept).sum() <= _STATIONARY * sizes[tangent.cone[0] < tangent.cone[1]].sum() + 1e-6
+        )
+
+    def _fit(self, tangent: Tangent) -> None:
+        self._tangent, fit = tangent, LeastSquares(tangent.matrix[:, tangent.is_free])
+        self._loose = loose = np.flatnonzero(fit.dependent_rows())
+        multipliers = fit.multipliers(tangent.gradient[tangent.is_free])
+        multipliers[loose] = 0.0
+        if len(loose):
+            cost = tangent.gradient - tangent.matrix.T @ multipliers
+            highs = Highs(self._steps(loose, cost, np.clip(tangent.cone, -1, 1)))
+            if highs.solve().verdict == "solved":
+                multipliers[loose] = highs.row_duals
+        self._multipliers = _signed(multipliers, tangent.row_cone)
+        self._multipliers[np.abs(multipliers) < _NOISE * 1e-3 * np.abs(tangent.gradient).max(initial=0.0)] = (
+            0.0
+        )
+        pressure = tangent.gradient - tangent.matrix[: len(tangent.rows)].T @ multipliers[: len(tangent.rows)]
+        self._concave = tangent.kinks[pressure[len(pressure) - len(tangent.kinks) :] < -1e-6]
+
+    def _steps(self, rows: np.ndarray, cost: np.ndarray, cone: np.ndarray) -> LinearProgram:
+        matrix = self._tangent.matrix[rows]
+        used = np.unique(matrix.indices)
+        used = used[cone[0, used] < cone[1, used]]
+        columns = cost[used], cone[0, used], cone[1, used], np.zeros(len(used), dtype=bool)
+        return LinearProgram(*columns, matrix[:, used], *self._tangent.row_cone[:, rows])
+
+    def slopes(self, rows: list[int], ways: list[float]) -> np.ndarray:
+        """Per unit by which each row's bound moves, up (1) or down (-1); infinite if it cannot move."""
+        tangent, found = self._tangent, self.duals[rows] * ways
+        if not len(self._loose):
+            return found
+        place = dict(zip(self._loose.tolist(), range(len(self._loose)), strict=True))
+        own = dict(zip(tangent.rows.tolist(), range(len(tangent.rows)), strict=True))
+        links = tangent.matrix[self._loose][:, tangent.cone[0] < tangent.cone[1]]
+        labels = csgraph.connected_components(
+            sparse.block_array([[None, links], [links.T, None]]), directed=False
+        )[1]
+        labels, groups = labels[: len(self._loose)], defaultdict(list)
+        for position, row in enumerate(rows):
+            if own.get(row) in place:
+                groups[labels[place[own[row]]]].append(position)
+        for label, positions in groups.items():
+            members = self._loose[labels == label]
+            steps = self._steps(members, self._cost, tangent.cone)
+            highs = Highs(steps, presolve="off")
+            for position in positions:
+                row, way = int(np.searchsorted(members, own[rows[position]])), ways[position]
+                ends = steps.row_lower[row], steps.row_upper[row]
+                highs.set_row(row, ends[0] + way, ends[1] + way)
+                verdict, value = highs.value() if len(steps.cost) else _without_columns(ends, way)
+                highs.set_row(row, *ends)
+                found[position] = {"solved": value, "infeasible": math.inf}.get(verdict, found[position])
+        return found
+
+
+def _without_columns(ends: tuple[float, float], way: float) -> tuple[str, float]:
+    return "solved" if ends[0] + way <= 0 <= ends[1] + way else "infeasible", 0.0
+
+
+def _signed(multipliers: np.ndarray, cone: np.ndarray) -> np.ndarray:
+    """Only a lower limit can have a positive multiplier, and only an upper one a negative."""
+    return np.where(np.where(multipliers > 0, cone[0], cone[1]) == 0, multipliers, 0.0)

@@ -1,0 +1,50 @@
+"""A solved model's sensitivities, by its own constraints and variables, and in its own sense."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+
+from hydromodel.solvers.finishing.envelope import convex_envelope
+from hydromodel.solvers.finishing.marginals import Marginals
+from hydromodel.solvers.finishing.tidying import tidied
+from hydromodel.solvers.incumbent import Incumbent
+from hydromodel.solvers.milp.settling import settle
+from hydromodel.solvers.run import Run
+from hydromodel.translator.graph.program import Program
+
+
+class Prices:
+    """Empty unless the point is a local optimum of what remains when its integers are held."""
+
+    def __init__(self, program: Program, point: np.ndarray) -> None:
+        envelope = convex_envelope(program, point)
+        self.is_of_envelope = envelope is not None
+        if envelope is not None:
+            point = settle(Incumbent(envelope, Run(0)), envelope.current_values(), {})
+            point = tidied(envelope, point, Run(0, interrupted=True), is_settled=True)
+        self._program, self._marginals = program, Marginals(envelope or program, point)
+        self.duals, self.reduced_costs = ComponentMap(), ComponentMap()
+        self._rows = {id(row.constraint): index for index, row in enumerate(program.rows)}
+        if self._marginals.is_optimum:
+            duals, costs = (
+                program.sense * each + 0.0 for each in (self._marginals.duals, self._marginals.reduced_costs)
+            )
+            pairs = zip((row.constraint for row in program.rows), duals.tolist(), strict=False)
+            self.duals.update(pair for pair in pairs if pair[0].ctype.__name__ == "Constraint")
+            self.reduced_costs.update(zip(program.variables, costs.tolist(), strict=False))
+
+    def one_sided(self, raised: Iterable[Any], eased: Iterable[Any] = ()) -> ComponentMap:
+        """`duals`, in which these constraints have the derivative for a rising bound, or for a wider one."""
+        found, rows = ComponentMap(self.duals), self._program.rows
+        ways = {self._rows[id(each)]: 1.0 for each in raised if each in found}
+        for index in (self._rows[id(each)] for each in eased if each in found):
+            ways[index] = (
+                -1.0 if self._marginals.duals[index] > 0 else 1.0 if self._marginals.duals[index] else 0.0
+            )
+        ways = {index: way for index, way in ways.items() if way}
+        slopes = self._marginals.slopes(list(ways), list(ways.values())) * list(ways.values())
+        for index, slope in zip(ways, (self._program.sense * slopes + 0.0).tolist(), strict=True):
+            found[rows[index].constraint] = slope
+        return found

@@ -1,0 +1,119 @@
+"""A program near one point: the limits that hold there with no room, as linear rows in a step from it."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from hydromodel.translator.graph.program import Program
+
+_NEAR = 1e-5  # for a range of about 100; an interior-point method stops just inside its limits
+_DAMPING = 1e-10  # makes dependent rows solvable, and is far below any scaled row's own size
+
+
+def nearness(program: Program) -> np.ndarray:
+    """For each variable, the distance within which it counts as at a limit."""
+    width = program.box[1] - program.box[0]
+    return _NEAR * np.clip(np.where(np.isfinite(width), width, 100.0) / 100, 1e-2, 1e3)
+
+
+class Tangent:
+    """Columns are the variables, then the height of each |x| that is at its kink. Integers cannot move.
+
+    A step must keep `matrix @ step` within `row_cone`, and itself within `cone`; their ends are 0 or infinite.
+    """
+
+    def __init__(
+        self, program: Program, point: np.ndarray, reach: float = 1.0, smooth: np.ndarray | None = None
+    ) -> None:
+        evaluator, (nodes, lower, upper, _), near = (
+            program.evaluator,
+            program.row_table,
+            reach * nearness(program),
+        )
+        values = evaluator.values(point)
+        kinks, inner = evaluator.arguments("abs")
+        is_kink = (np.abs(values[inner]) <= reach * _NEAR) & ~np.isin(kinks, [] if smooth is None else smooth)
+        self.kinks, inner = kinks[is_kink], inner[is_kink]
+        tests = evaluator.arguments("if")[1]
+        tests = tests[np.abs(values[tests]) <= _NEAR]
+        whole = evaluator.jacobian(
+            values, np.concatenate([[program.objective], nodes, inner, tests]), self.kinks
+        )
+        whole.data[~np.isfinite(whole.data)] = 0.0
+        self.gradient, self.jacobian = whole[[0]].toarray()[0], whole[1 : 1 + len(nodes)]
+        self.inner = whole[1 + len(nodes) : 1 + len(nodes) + len(inner)]
+        heights = sparse.eye_array(len(inner), whole.shape[1], k=program.size)
+
+        room = abs(self.jacobian) @ np.append(near * ~program.integer, [_NEAR] * len(inner))
+        room = np.minimum(room, 10 * reach * _NEAR * np.maximum(1.0, np.abs(values[nodes]))) + 1e-9
+        at_row = np.array([values[nodes] - lower <= room, upper - values[nodes] <= room]) | (lower == upper)
+        self.rows = np.flatnonzero(at_row.any(axis=0))  # the program's rows among ours, which come first
+        self.matrix = sparse.vstack(
+            [
+                self.jacobian[self.rows],
+                heights - self.inner,
+                heights + self.inner,
+                whole[1 + len(nodes) + len(inner) :],
+            ],
+            format="csr",
+        )
+        at_kink = np.tile([[True], [False]], 2 * len(inner))
+        self.row_cone = _cone(
+            np.hstack([at_row[:, self.rows], at_kink, [values[tests] >= 0, values[tests] < 0]])
+        )
+        limits = np.where(at_row[0], lower, upper)[self.rows] - values[nodes[self.rows]]
+        sizes = np.abs(values[inner])
+        self.misses = np.concatenate(
+            [limits, values[inner] - sizes, -values[inner] - sizes, 0 * values[tests]]
+        )
+
+        at = np.array([point - program.lower <= near, program.upper - point <= near]) | program.integer
+        self.cone = _cone(np.hstack([at, np.zeros((2, len(inner)), dtype=bool)]))
+        self.is_free = np.isinf(self.cone).all(axis=0)
+
+
+def _cone(is_held: np.ndarray) -> np.ndarray:
+    return np.where(is_held, 0.0, [[-np.inf], [np.inf]])
+
+
+class LeastSquares:
+    """Both least-squares problems of a sparse matrix A whose rows may depend on each other."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self._rows, self._columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
+        if matrix.nnz:
+            self._rows = _inverse(abs(matrix).max(axis=1))
+            self._columns = _inverse(abs(sparse.diags_array(self._rows) @ matrix).max(axis=0))
+        self._scaled = scaled = sparse.diags_array(self._rows) @ matrix @ sparse.diags_array(self._columns)
+        self._size = matrix.shape[1]
+        blocks = [
+            [sparse.eye_array(self._size), scaled.T],
+            [scaled, -_DAMPING * sparse.eye_array(matrix.shape[0])],
+        ]
+        self._factors = splu(sparse.block_array(blocks, format="csc")) if sum(matrix.shape) else None
+
+    def step(self, misses: np.ndarray) -> np.ndarray:
+        """The shortest x with A x = misses."""
+        return self._columns * self._solve(np.zeros(self._size), self._rows * misses)[: self._size]
+
+    def multipliers(self, gradient: np.ndarray) -> np.ndarray:
+        """The y with A' y nearest to the gradient."""
+        found = np.zeros(len(self._rows))
+        for _ in range(3):  # each pass removes most of the damping's bias
+            found += self._solve(self._columns * gradient - self._scaled.T @ found, 0 * found)[self._size :]
+        return self._rows * found
+
+    def dependent_rows(self) -> np.ndarray:
+        """Those whose multipliers are not determined: a random vector keeps them when projected on null(A')."""
+        probe = np.random.default_rng(0).uniform(1, 2, len(self._rows))
+        for _ in range(2):
+            probe = self._solve(np.zeros(self._size), -_DAMPING * probe)[self._size :]
+        return np.abs(probe) > 1e-10
+
+    def _solve(self, top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+        return np.zeros(0) if self._factors is None else self._factors.solve(np.append(top, bottom))
+
+
+def _inverse(sizes: sparse.coo_array) -> np.ndarray:
+    dense = sizes.toarray().ravel()
+    return 1 / np.where(dense > 1e-9, dense, 1.0)

@@ -1,0 +1,108 @@
+"""Among points of equal cost, the one that a person would choose."""
+
+import numpy as np
+from scipy import sparse
+
+from hydromodel.solvers.finishing.tangent import LeastSquares, Tangent
+from hydromodel.solvers.incumbent import Incumbent
+from hydromodel.solvers.milp.engine import Highs
+from hydromodel.solvers.milp.linear import LinearProgram
+from hydromodel.solvers.milp.settling import settle
+from hydromodel.solvers.run import Run
+from hydromodel.translator.graph.program import Program
+
+_SAME_COST = 1e-10  # relative
+# Multiples of the usual nearness to a limit. A unit whose own price just equals the system's stops far from it.
+_REACHES = (100.0, 1.0, 1e-3)
+_NUDGE = 1e-5  # the price on avoided variables: above IPOPT's tolerance, and below any real price
+
+
+def tidied(program: Program, point: np.ndarray, run: Run, is_settled: bool) -> np.ndarray:
+    """A search's own point, which is no local optimum, only has its ties broken."""
+    if not is_settled:
+        return _without_waste(program, point)
+    point = _without_waste(program, _on_limits(program, point))
+    is_curved = any(program.graph.nodes[node].op != "leaf" for node in _row_atoms(program))
+    if program.avoided @ point > 1e-6 and is_curved and not run.halt:
+        nudged = _without_waste(program, _on_limits(program, _nudged(program, point, run)))
+        is_less = program.avoided @ nudged < 0.999 * (program.avoided @ point) - 1e-3
+        point = nudged if is_less and _is_as_good(program, nudged, point, 10 * _SAME_COST) else point
+    return point
+
+
+def _on_limits(program: Program, point: np.ndarray) -> np.ndarray:
+    """Put what is nearly at a limit exactly there, and let the other variables take up the difference."""
+    for reach in _REACHES:
+        tangent = Tangent(program, point, reach)
+        moves, (at_lower, at_upper) = tangent.is_free[: program.size], tangent.cone[:, : program.size] == 0
+        nearest = np.where(
+            at_lower & (~at_upper | (point - program.lower <= program.upper - point)),
+            program.lower,
+            program.upper,
+        )
+        moved = np.where(moves | program.integer, point, nearest)
+        for _ in range(2):
+            tangent = Tangent(program, moved, reach)
+            if np.abs(tangent.misses).max(initial=0.0) < 1e-12:
+                break
+            step = LeastSquares(tangent.matrix[:, tangent.is_free]).step(tangent.misses)
+            moved[tangent.is_free[: program.size]] += step[: len(step) - len(tangent.kinks)]
+        short = np.round(moved, 6)
+        moved = np.where(np.abs(short - moved) < 1e-12 * np.maximum(1.0, np.abs(moved)), short, moved)
+        if _is_as_good(program, moved := np.clip(moved, program.lower, program.upper), point):
+            return moved
+    return point
+
+
+def _without_waste(program: Program, point: np.ndarray) -> np.ndarray:
+    """Lower the avoided variables, by moving only those that no nonlinear term holds."""
+    if program.avoided @ point <= 0:
+        return point
+    graph, (nodes, lower, upper, _) = program.graph, program.row_table
+    atoms = {*_row_atoms(program), *graph.terms(program.objective)[0]}
+    is_held = program.integer.copy()
+    is_held[graph.leaves(*(atom for atom in atoms if atom >= program.size))] = True
+    values = program.evaluator.values(point)
+    matrix = program.evaluator.jacobian(values, np.append(nodes, program.objective))[:, ~is_held]
+    rows = (
+        np.append(np.minimum(lower - values[nodes], 0), 0),
+        np.append(np.maximum(upper - values[nodes], 0), 0),
+    )
+    limits = (np.array([program.lower, program.upper]) - point)[:, ~is_held]
+    steps = LinearProgram(
+        program.avoided[~is_held], *limits, is_held[~is_held], sparse.csr_array(matrix), *rows
+    )
+    answer = Highs(steps, primal_feasibility_tolerance=1e-9).solve()
+    if answer.point is None or answer.objective > -1e-9:
+        return point
+    moved = point.copy()
+    moved[~is_held] += answer.point
+    for limit in (program.lower, program.upper):
+        moved = np.where(np.abs(moved - limit) < 1e-10, limit, moved)
+    return moved if _is_as_good(program, moved, point) else point
+
+
+def _nudged(program: Program, point: np.ndarray, run: Run) -> np.ndarray:
+    """Where waste goes through a nonlinear term, as with a variable head, only a new solve can remove it."""
+    graph = program.graph.copy()
+    prices = [(v, _NUDGE * program.avoided[v]) for v in np.flatnonzero(program.avoided).tolist()]
+    objective, bounds = graph.sum([(program.objective, 1.0), *prices]), (program.lower, program.upper)
+    priced = program.rewritten(graph, objective, program.rows, np.arange(program.size), bounds, point)
+    return settle(Incumbent(priced, run.part(1.0)), point, {})
+
+
+def _row_atoms(program: Program) -> set[int]:
+    graph = program.graph
+    return set() if program.is_linear else {atom for row in program.rows for atom in graph.terms(row.node)[0]}
+
+
+def _is_as_good(program: Program, new: np.ndarray, old: np.ndarray, same: float = _SAME_COST) -> bool:
+    """It may not gain from the tolerance on the rows either."""
+    nodes, lower, upper, scales = program.row_table
+    worst, costs = [], []
+    for values in map(program.evaluator.values, (new, old)):
+        worst.append(np.max(np.maximum(lower - values[nodes], values[nodes] - upper) / scales, initial=0.0))
+        costs.append(values[program.objective])
+    return bool(
+        worst[0] <= max(1.01 * worst[1], 1e-9) and costs[0] <= costs[1] + same * max(1.0, abs(costs[1]))
+    )

@@ -1,0 +1,123 @@
+"""HiGHS on a LinearProgram."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import highspy
+import numpy as np
+
+from hydromodel.solvers.milp.linear import LinearProgram
+
+_Status = highspy.HighsModelStatus
+Verdict = Literal["solved", "stopped", "infeasible", "unbounded"]
+_VERDICTS: dict[Any, Verdict] = {
+    _Status.kOptimal: "solved",
+    _Status.kModelEmpty: "solved",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+}
+# Called now and then with the best objective and the bound so far; a true answer stops the solve.
+Watch = Callable[[float, float], bool]
+
+
+class Answer(NamedTuple):
+    verdict: Verdict
+    point: np.ndarray | None  # the best found
+    objective: float
+    bound: float  # proven; −inf without one
+
+
+class Highs:
+    """`options` are HiGHS's own."""
+
+    def __init__(self, program: LinearProgram, **options: Any) -> None:
+        self._highs = highs = highspy.Highs()
+        self._is_mixed, self._program = bool(program.integer.any()), program
+        for name, value in {"output_flag": False, "parallel": "off", **options}.items():
+            highs.setOptionValue(name, value)
+        matrix = program.matrix
+        sizes = matrix.shape[1], matrix.shape[0], matrix.nnz
+        form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), program.offset
+        limits = program.lower, program.upper, program.row_lower, program.row_upper
+        entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        status = highs.passModel(
+            *sizes, *form, program.cost, *limits, *entries, program.integer.astype(np.int32)
+        )
+        self._is_refused = status == highspy.HighsStatus.kError  # for numbers beyond its range
+
+    def start_from(self, values: np.ndarray) -> None:
+        """Only the integers' values are used, where they are not NaN; HiGHS completes the rest."""
+        columns = np.flatnonzero(self._program.integer & ~np.isnan(values))
+        given = np.clip(np.round(values), self._program.lower, self._program.upper)[columns]
+        if len(columns):
+            self._highs.setSolution(len(columns), columns.astype(np.int32), given)
+
+    def set_row(self, row: int, lower: float, upper: float) -> None:
+        self._highs.changeRowBounds(row, lower, upper)
+
+    def solve(self, seconds: float = math.inf, watch: Watch | None = None) -> Answer:
+        highs = self._highs
+        if self._is_refused or seconds <= 0:
+            return Answer("stopped", None, math.inf, -math.inf)
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+        if watch is not None:
+            self._subscribe(watch)
+        highs.run()
+        if highs.getModelStatus() == _Status.kUnboundedOrInfeasible:
+            return self._without_cost()
+        verdict, info = _VERDICTS.get(highs.getModelStatus(), "stopped"), highs.getInfo()
+        if not len(self._program.cost):
+            return self._constant()
+        has_point = verdict == "solved" or info.primal_solution_status == highspy.kSolutionStatusFeasible
+        point = np.array(highs.getSolution().col_value) if has_point else None
+        objective = info.objective_function_value if has_point else math.inf
+        if verdict in ("infeasible", "unbounded"):
+            return Answer(verdict, point, objective, -math.inf)
+        if self._is_mixed and highs.getModelStatus() != _Status.kSolveError:
+            return Answer(
+                verdict, point, objective, min(info.mip_dual_bound, objective) if info.valid else -math.inf
+            )
+        return Answer(verdict, point, objective, objective if verdict == "solved" else -math.inf)
+
+    @property
+    def row_duals(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().row_dual)
+
+    @property
+    def reduced_costs(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().col_dual)
+
+    def value(self) -> tuple[Verdict, float]:
+        """Solve again from the last basis, for the objective alone."""
+        self._highs.run()
+        return _VERDICTS.get(self._highs.getModelStatus(), "stopped"), self._highs.getObjectiveValue()
+
+    def _subscribe(self, watch: Watch) -> None:
+        def in_search(event: Any) -> None:
+            event.interrupt(watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound))
+
+        def in_lp(event: Any) -> None:
+            event.interrupt(watch(math.inf, -math.inf))
+
+        if self._is_mixed:
+            self._highs.cbMipInterrupt.subscribe(in_search)
+        else:
+            self._highs.cbSimplexInterrupt.subscribe(in_lp)
+            self._highs.cbIpmInterrupt.subscribe(in_lp)
+
+    def _without_cost(self) -> Answer:
+        """Presolve often cannot tell an unbounded program from an infeasible one; any point decides."""
+        cost = self._program.cost
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), 0 * cost)
+        self._highs.run()
+        verdict = _VERDICTS.get(self._highs.getModelStatus(), "stopped")
+        point = np.array(self._highs.getSolution().col_value) if verdict == "solved" else None
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        return Answer("unbounded" if verdict == "solved" else verdict, point, math.inf, -math.inf)
+
+    def _constant(self) -> Answer:
+        program = self._program
+        if (program.row_lower > 1e-7).any() or (program.row_upper < -1e-7).any():
+            return Answer("infeasible", None, math.inf, -math.inf)
+        return Answer("solved", np.zeros(0), program.offset, program.offset)

@@ -1,0 +1,108 @@
+"""A mixed-integer linear program, and building one row by row."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+ONE = -1  # in a row's terms, the column that stands for the number 1
+Terms = Iterable[tuple[int, float]]
+
+
+@dataclass(frozen=True)
+class LinearProgram:
+    """Minimise cost x + offset, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    cost: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    matrix: sparse.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    offset: float = 0.0
+
+    def relaxed(self) -> "LinearProgram":
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def fixed(self, which: np.ndarray, values: np.ndarray) -> "LinearProgram":
+        lower, upper = np.where(which, values, [self.lower, self.upper])
+        return replace(self, lower=lower, upper=upper)
+
+    def with_rows(self, matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray) -> "LinearProgram":
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.append(self.row_lower, lower),
+            row_upper=np.append(self.row_upper, upper),
+        )
+
+    def elastic(self, prices: np.ndarray) -> "LinearProgram":
+        """Each row with a finite price may be missed at that price, and nothing else costs anything."""
+        rows = np.flatnonzero(np.isfinite(prices))
+        slacks = sparse.eye_array(len(self.row_lower), format="csc")[:, rows]
+        added = np.zeros(2 * len(rows))
+        return replace(
+            self,
+            cost=np.concatenate([0 * self.cost, prices[rows], prices[rows]]),
+            lower=np.append(self.lower, added),
+            upper=np.append(self.upper, added + math.inf),
+            integer=np.append(self.integer, added > 0),
+            matrix=sparse.hstack([self.matrix, slacks, -slacks], format="csr"),
+            offset=0.0,
+        )
+
+
+class Builder:
+    """Adds columns and rows to a program."""
+
+    def __init__(self, base: LinearProgram | None = None) -> None:
+        self._base = base
+        self.first = 0 if base is None else len(base.cost)
+        self.lower: list[float] = []  # of the added columns
+        self.upper: list[float] = []
+        self.integer: list[bool] = []
+        self._starts, self._ends = [0], list[tuple[float, float]]()
+        self._columns: list[int] = []
+        self._weights: list[float] = []
+
+    @property
+    def rows(self) -> int:
+        return len(self._ends)
+
+    def column(self, lower: float, upper: float, integer: bool = False) -> int:
+        self.lower.append(lower)
+        self.upper.append(upper)
+        self.integer.append(integer)
+        return self.first + len(self.lower) - 1
+
+    def row(self, terms: Terms, lower: float = -math.inf, upper: float = math.inf) -> None:
+        for column, weight in terms:
+            if column == ONE:
+                lower, upper = lower - weight, upper - weight
+            elif weight:
+                self._columns.append(column)
+                self._weights.append(weight)
+        self._starts.append(len(self._columns))
+        self._ends.append((lower, upper))
+
+    def build(self, objective: Terms = ()) -> LinearProgram:
+        size, base = self.first + len(self.lower), self._base
+        entries = np.array(self._weights, dtype=float), np.array(self._columns, dtype=np.int32), self._starts
+        matrix = sparse.csr_array(entries, shape=(len(self._ends), size))
+        matrix.sum_duplicates()
+        cost = np.zeros(size + 1)
+        for column, weight in objective:
+            cost[column] += weight
+        ends = np.array(self._ends, dtype=float).reshape(-1, 2).T
+        columns = np.array(self.lower, float), np.array(self.upper, float), np.array(self.integer, bool)
+        if base is None:
+            return LinearProgram(cost[:-1], *columns, matrix, ends[0], ends[1], float(cost[ONE]))
+        cost[: self.first] += base.cost
+        old = base.matrix
+        wider = sparse.csr_array((old.data, old.indices, old.indptr), shape=(old.shape[0], size))
+        lower, upper, integer = map(np.append, (base.lower, base.upper, base.integer), columns)
+        grown = replace(base, cost=cost[:-1], lower=lower, upper=upper, integer=integer, matrix=wider)
+        return grown.with_rows(matrix, *ends)

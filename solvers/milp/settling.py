@@ -1,0 +1,64 @@
+"""From the discrete choices of a relaxed solution to a true point, by solving for everything continuous."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from hydromodel.solvers.incumbent import Incumbent
+from hydromodel.solvers.milp.engine import Highs
+from hydromodel.solvers.milp.relaxation import Relaxation
+from hydromodel.solvers.nlp import has_ipopt
+from hydromodel.translator.graph.program import Program
+from hydromodel.translator.graph.restriction import Restriction
+
+_TANGENT_ROUNDS = 60  # each quarters the error of a square, so far fewer are the rule
+_CROSSINGS = 4  # the first steps across kinks bring nearly all of the gain
+_STEP = 1e-6  # far enough past a kink to be on its other side
+
+
+def settle(best: Incumbent, guide: np.ndarray, sides: Mapping[int, float]) -> np.ndarray:
+    """The best point that has the guide's integers, near its sides of kinks; else the least infeasible."""
+    program = best.program
+    found, score = guide, program.judge(guide)
+    for crossing in range(_CROSSINGS):
+        piece = Restriction(program, guide).hold_pieces(sides if not crossing else {})
+        values, pull = local_optimum(piece.program, best)
+        point = piece.lifted(values)
+        new = program.judge(point)
+        is_gain = (new[0], new[1] + 1e-9 * abs(new[1])) < score
+        found, score = (point, new) if new <= score else (found, score)
+        # A variable that presses against the end of its piece, and not against its own limit, crosses over.
+        guide = np.clip(piece.lifted(values + _STEP * pull * np.maximum(np.abs(values), 1.0)), *program.box)
+        if (crossing and not is_gain) or best.run.halt or not _crosses(program, point, guide):
+            break
+    return found
+
+
+def _crosses(program: Program, point: np.ndarray, guide: np.ndarray) -> bool:
+    _, inner = program.evaluator.arguments("abs")
+    before, after = (program.evaluator.values(each)[inner] for each in (point, guide))
+    return bool(((np.abs(before) < 1e-3 * np.abs(after)) & (after != 0)).any())
+
+
+def local_optimum(smooth: Program, best: Incumbent) -> tuple[np.ndarray, np.ndarray]:
+    """A point, and for each variable the way, if any, in which it presses against a bound."""
+    if not smooth.size:
+        return np.zeros(0), np.zeros(0)
+    if not smooth.is_linear and has_ipopt():
+        from hydromodel.solvers.nlp.smooth import solve_smooth  # loads CasADi
+
+        return solve_smooth(smooth, best.watch)
+    relaxation, values = Relaxation(smooth), smooth.current_values()
+    relaxation.touch(values, may_branch=False)
+    pull = np.zeros(smooth.size)
+    for _ in range(_TANGENT_ROUNDS):
+        highs = Highs(relaxation.near(values, 0.01).program.relaxed(), primal_feasibility_tolerance=1e-9)
+        # An LP of this size is quick, and without it the time spent on the choices would be lost.
+        answer = highs.solve(math.inf if smooth.is_linear else best.run.seconds_left)
+        if answer.point is None:
+            break
+        values, pull = answer.point[: smooth.size], -np.sign(highs.reduced_costs[: smooth.size].round(7))
+        if not relaxation.tighten(answer.point, may_branch=False):
+            break
+    return values, pull

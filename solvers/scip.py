@@ -1,0 +1,191 @@
+"""The solver "scip": SCIP's spatial branch and bound, on the expression graph."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyscipopt as scip
+
+from hydromodel.errors import TranslationError
+from hydromodel.solvers.incumbent import Incumbent
+from hydromodel.solvers.milp.settling import settle
+from hydromodel.solvers.options import Options
+from hydromodel.solvers.run import PROVEN_GAP, Outcome, Run, Stop
+from hydromodel.translator.graph.intervals import ranges
+from hydromodel.translator.graph.program import Program
+
+_FUNCTIONS = {"abs": abs} | {name: getattr(scip, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+_STOPS: dict[str, Stop] = {"timelimit": "time", "totalnodelimit": "iterations", "stallnodelimit": "stall"}
+_STALL_NODES = 10_000  # without a better point, where no limit is given
+_SETTLING_SHARE = 0.05  # of the time: SCIP's points are less exact than the check asks
+_EVENTS = scip.SCIP_EVENTTYPE
+
+
+class _Restated:
+    """A SCIP model of a program. `nodes` gives the node that each of its variables equals."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._graph, self.model = program, program.graph.copy(), scip.Model()
+        self._guarded = program.guarded_nodes()
+        self.nodes: list[tuple[Any, int]] = []
+        self.tests: dict[int, Any] = {}
+        self._terms = {
+            v: self._variable(v, low, high, program.integer[v])
+            for v, (low, high) in enumerate(zip(*program.box, strict=True))
+        }
+        for number in self._graph.below(
+            [program.objective, *(row.node for row in program.rows)], self._terms
+        ):
+            self._terms[number] = self._term(number)
+        for row in program.rows:
+            self._row(self._terms[row.node], row.lower, row.upper)
+        terms, constant = self._graph.terms(program.objective)
+        costs = [w * self._terms[n] if n < program.size else self._epigraph(n, w) for n, w in terms.items()]
+        self.model.setObjective(scip.quicksum(costs) + constant)
+
+    def _variable(
+        self, node: int, low: float = -math.inf, high: float = math.inf, integer: bool = False
+    ) -> Any:
+        ends = {key: end if math.isfinite(end) else None for key, end in (("lb", low), ("ub", high))}
+        self.nodes.append((self.model.addVar(vtype="I" if integer else "C", **ends), node))
+        return self.nodes[-1][0]
+
+    def _row(self, term: Any, low: float, high: float) -> None:
+        if math.isfinite(low) or math.isfinite(high):
+            ends = [end if math.isfinite(end) else None for end in (low, high)]
+            self.model.addCons(
+                scip.ExprCons(term + scip.Expr(), *ends)
+                if isinstance(term, float)
+                else self._between(term, *ends)
+            )
+
+    @staticmethod
+    def _between(term: Any, low: float | None, high: float | None) -> Any:
+        return term <= high if low is None else term >= low if high is None else low <= (term <= high)
+
+    def _epigraph(self, node: int, weight: float) -> Any:
+        """SCIP's objective is linear."""
+        cost = self._variable(self._graph.scale(node, weight))
+        self._row(weight * self._terms[node] - cost, -math.inf, 0.0)
+        return cost
+
+    def _named(self, node: int) -> Any:
+        variable = self._variable(node, *ranges(self._graph, node, *self._program.box)[node])
+        self._row(self._terms[node] - variable, 0.0, 0.0)
+        return variable
+
+    def _term(self, number: int) -> Any:
+        op, args, weights, constant = self._graph.nodes[number]
+        terms = [self._terms[arg] for arg in args]
+        if op == "sum":
+            return sum((w * term for w, term in zip(weights, terms, strict=True)), constant)
+        if op == "mul":
+            return terms[0] * terms[1]
+        if op == "if":
+            return self._branch(number, *args)
+        if op in ("floor", "ceil"):
+            whole = self._variable(number, integer=True)
+            self._row(terms[0] - whole, *((0.0, 1.0) if op == "floor" else (-1.0, 0.0)))
+            return whole
+        if number in self._guarded and op in ("sqrt", "log", "pow"):  # SCIP would forbid the undefined values
+            terms[0] = abs(terms[0]) if op != "pow" or not float(terms[1]).is_integer() else terms[0]
+        if op == "div":
+            return terms[0] / terms[1]
+        if op == "pow":
+            return (
+                terms[0] ** terms[1]
+                if isinstance(terms[1], float)
+                else scip.exp(
+                    terms[1] * (math.log(terms[0]) if isinstance(terms[0], float) else scip.log(terms[0]))
+                )
+            )
+        if op not in _FUNCTIONS:
+            raise TranslationError(f"scip: the model uses {op}, which SCIP does not have; use hybrid")
+        return _FUNCTIONS[op](terms[0])
+
+    def _branch(self, number: int, test: int, then: int, otherwise: int) -> Any:
+        graph, model = self._graph, self.model
+        if test not in self.tests:
+            holds = self.tests[test] = model.addVar(vtype="B")
+            self.nodes.append((holds, graph.select(test, graph.number(1), graph.number(0))))
+            tested = self._named(test)
+            model.addConsIndicator(-tested <= 0, holds)
+            model.addConsIndicator(tested <= 0, holds, activeone=False)
+        value = self._variable(number, *ranges(graph, number, *self._program.box)[number])
+        for branch, is_then in ((self._named(then), True), (self._named(otherwise), False)):
+            for sign in (1, -1):
+                model.addConsIndicator(sign * (value - branch) <= 0, self.tests[test], activeone=is_then)
+        return value
+
+    def start_from(self, point: np.ndarray) -> None:
+        solution = self.model.createPartialSol()
+        for (variable, _), value in zip(self.nodes, point.tolist(), strict=False):
+            self.model.setSolVal(solution, variable, value)
+        self.model.addSol(solution)
+
+    def point(self, solution: Any) -> np.ndarray:
+        program = self._program
+        values = np.array(
+            [self.model.getSolVal(solution, variable) for variable, _ in self.nodes[: program.size]]
+        )
+        return np.clip(np.where(program.integer, np.round(values), values), *program.box)
+
+
+class _Watcher(scip.Eventhdlr):
+    def __init__(self, restated: _Restated, best: Incumbent) -> None:
+        self._restated, self._best = restated, best
+
+    def eventinit(self) -> None:
+        for kind in (_EVENTS.BESTSOLFOUND, _EVENTS.NODESOLVED, _EVENTS.LPSOLVED, _EVENTS.PRESOLVEROUND):
+            self.model.catchEvent(kind, self)
+
+    def eventexec(self, event: Any) -> None:
+        best = self._best
+        if event.getType() == _EVENTS.BESTSOLFOUND:
+            best.consider(self._restated.point(self.model.getBestSol()))
+        elif event.getType() & _EVENTS.NODESOLVED:
+            best.solves += 1
+            best.end_iteration()
+        if best.watch() or best.stop:
+            self.model.interruptSolve()
+
+
+class Scip:
+    name = "scip"
+
+    def __call__(self, program: Program, run: Run, options: Mapping[str, Any]) -> Outcome:
+        Options.checked(self.name, options)
+        best, restated = Incumbent(program, run), _Restated(program)
+        model = restated.model
+        model.hideOutput()
+        limits = {
+            "limits/time": min(max(run.part(1 - _SETTLING_SHARE).seconds_left, 0.0), 1e20),
+            "limits/gap": max(run.gap or 0.0, PROVEN_GAP) / 2,
+            "limits/totalnodes": -1 if run.iterations is None else run.iterations,
+            "limits/stallnodes": _STALL_NODES if run.is_unlimited else run.stall or -1,
+            "numerics/feastol": 1e-7,
+            "misc/catchctrlc": False,
+            "randomization/randomseedshift": run.seed % 2**30,
+        }
+        model.setParams(limits)
+        if run.warm_start:
+            restated.start_from(best.values)
+        model.includeEventhdlr(_Watcher(restated, best), "watcher", "progress and limits")
+        model.optimize()
+        status, stop = model.getStatus(), best.stop
+        if model.getNSols() and status != "unbounded":
+            solution = model.getBestSol()
+            sides = {test: model.getSolVal(solution, holds) - 0.5 for test, holds in restated.tests.items()}
+            best.consider(settle(best, restated.point(solution), sides))
+        if abs(bound := model.getDualbound()) < model.infinity():
+            best.prove(bound)
+        best.proven_infeasible = status == "infeasible"
+        is_done = status in ("optimal", "gaplimit")
+        found: Stop = (
+            "unbounded" if status == "unbounded" else _STOPS.get(status, "converged" if is_done else "failed")
+        )
+        return best.outcome(stop or (best.stop if is_done else None) or found, {})
+
+
+SCIP = Scip()
