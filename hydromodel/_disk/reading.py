@@ -3,6 +3,7 @@
 import stat
 from pathlib import Path
 
+from hydromodel._disk.inputs import record
 from hydromodel.errors import InputError, did_you_mean
 
 
@@ -15,6 +16,7 @@ def read_bytes(path: Path, most_megabytes: int = 20, place: str = "") -> bytes:
         elif status.st_size > most_megabytes * 10**6:
             cause = f"is larger than {most_megabytes} MB, which is the limit"
         elif (content := path.read_bytes()) and not content.isspace():
+            record(path)
             return content
         else:
             cause = "is empty"

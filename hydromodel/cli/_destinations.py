@@ -2,22 +2,21 @@
 
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from hydromodel._disk.inputs import refuse_replacing
 from hydromodel.errors import InputError
 
 
-def check_destination(path: str, endings: Sequence[str], inputs: Sequence[str] = ()) -> None:
+def check_destination(path: str, endings: Sequence[str], inputs: Iterable[Path]) -> None:
     target = Path(path)
+    refuse_replacing(path, inputs)
     if target.suffix.lower() not in endings:
         raise InputError(f"{path}: must end in {' or '.join(endings)}")
     try:
-        if target.exists():
-            if not target.is_file() or not os.access(target, os.W_OK):
-                raise InputError(f"{path}: cannot be written: it is a folder, or read-only")
-            if any(Path(each).exists() and target.samefile(each) for each in inputs):
-                raise InputError(f"{path}: is the input file, and would be overwritten")
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise InputError(f"{path}: cannot be written: it is a folder, or read-only")
         if not target.resolve().parent.is_dir():
             raise InputError(f"{path}: cannot be written: the folder {target.parent} does not exist")
         tempfile.TemporaryFile(dir=target.resolve().parent).close()

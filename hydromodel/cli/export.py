@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from hydromodel._disk.atomic import replacing
+from hydromodel._disk.inputs import inputs_of
 from hydromodel.cli._destinations import check_destination
 
 
@@ -18,12 +19,12 @@ def export(source: str, destination: str, series: str | None) -> None:
     from hydromodel import files
     from hydromodel.files.sources import load
 
-    targets = [Path(destination)]
-    check_destination(destination, (".toml", ".xlsx"), [source])
+    system = load(source)
+    targets, inputs = [Path(destination)], inputs_of(system)
+    check_destination(destination, (".toml", ".xlsx"), inputs)
     if series is not None:
         targets.append(Path(destination).parent / series)
-        check_destination(str(targets[-1]), (".csv",))
-    system = load(source)
+        check_destination(str(targets[-1]), (".csv",), inputs)
     earlier = {target: target.read_bytes() for target in targets if target.exists()}
     files.save(system, destination, series=series)
     for target in filter(Path.exists, targets):

@@ -2,10 +2,12 @@
 
 import inspect
 import json
+from pathlib import Path
 from typing import Any
 
 import click
 
+from hydromodel._disk.inputs import inputs_of
 from hydromodel.cli._destinations import check_destination
 from hydromodel.cli._exit import NOT_FEASIBLE
 from hydromodel.cli._progress import progress_bar
@@ -60,10 +62,6 @@ def solve(
     from hydromodel.results.export import ENDINGS
     from hydromodel.system import System
 
-    for path in out:
-        check_destination(path, ENDINGS, [source])
-    if report is not None:
-        check_destination(report, (".html", ".htm"), [source])
     parameters: dict[str, Any] = dict(map(parse_option, options)) | (
         {} if nests is None else {"nests": nests}
     )
@@ -74,6 +72,11 @@ def solve(
     settings["paper"] = protocol or settings["paper"]
 
     problem = api.load(source)
+    inputs = [*inputs_of(problem), *([Path(settings["warm_start"])] if settings["warm_start"] else [])]
+    for path in out:
+        check_destination(path, ENDINGS, inputs)
+    if report is not None:
+        check_destination(report, (".html", ".htm"), inputs)
     if isinstance(problem, System) and (reasons := problem.impossibilities(settings["network"])):
         lines = ["No schedule can exist:", *shortened(reasons, 30)]
         click.echo("\n  ".join(lines) + "\nLooking briefly for the closest attempt.", err=True)

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path as FilePath
 from typing import Annotated, Any, ClassVar, Literal
 
 import networkx as nx
 
+from hydromodel._disk.inputs import inputs_of
 from hydromodel.declaration import cascade, horizon
 from hydromodel.declaration.components import HydroPlant, Losses, Profile, ThermalUnit, WindFarm, water_units
 from hydromodel.declaration.components.base import About, Component, Nested, Path
@@ -28,6 +30,13 @@ from hydromodel.networks import Network
 NetworkModel = Literal["ac", "dc", "none"]
 AnyUnit = ThermalUnit | HydroPlant | WindFarm | Profile
 UNIT_GROUPS = ("thermal", "hydro", "wind", "profiles")
+
+
+def files_read_for(*things: Any) -> frozenset[FilePath]:
+    """Of systems, with their units and nets, and of any other objects."""
+    systems = [thing for thing in things if isinstance(thing, SystemData)]
+    nets = [system.network.net for system in systems if system.network is not None]
+    return inputs_of(*things, *nets, *(unit for system in systems for unit in system.units.values()))
 
 
 def _network(value: Any) -> Any:

@@ -1,9 +1,14 @@
 """Systems in files: one schema, as TOML or as a workbook; and Python files, which alone run code."""
 
 import os
+import tempfile
+import warnings
+import zipfile
 from pathlib import Path
 
+from hydromodel._disk.inputs import is_among, recording, refuse_replacing, remember
 from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.system_data import files_read_for
 from hydromodel.errors import InputError
 from hydromodel.feasibility import Model
 from hydromodel.files.formats.script import run_script
@@ -26,6 +31,14 @@ _ADVICE = {
 
 def read(path: str | os.PathLike[str]) -> System | Model:
     """The System of a data file, or the System or Pyomo model that a Python file defines."""
+    with recording() as files:
+        problem = _read(path)
+    for unit in problem.units.values() if isinstance(problem, System) else ():
+        remember(unit, files)  # it may be put into another system
+    return remember(problem, files)
+
+
+def _read(path: str | os.PathLike[str]) -> System | Model:
     file = Path(path)
     match ending := file.suffix.lower():
         case ".toml":
@@ -39,7 +52,10 @@ def read(path: str | os.PathLike[str]) -> System | Model:
 
 
 def save(system: System, path: str | os.PathLike[str], *, series: str | None = None) -> None:
-    """Write a system as .toml or .xlsx. `series` names a CSV file, beside the TOML file, for its series."""
+    """Write a system as .toml or .xlsx. `series` names a CSV file, beside the TOML file, for its series.
+
+    A file that the system was read from is replaced only if it holds nothing but what `save` wrote there.
+    """
     if not isinstance(system, System):
         raise InputError(f"{path}: only a System can be saved, not {shown(system)}")
     if functions := [
@@ -55,7 +71,41 @@ def save(system: System, path: str | os.PathLike[str], *, series: str | None = N
         raise InputError(f"{path}: must end in .toml or .xlsx")
     if series is not None and (ending != ".toml" or Path(series).suffix.lower() != ".csv"):
         raise InputError(f"{path}: series can be kept apart only from a .toml file, and in a .csv file")
-    if ending == ".toml":
-        write_toml(system, Path(path), None if series is None else os.fspath(series))
+    series = None if series is None else os.fspath(series)
+    targets, inputs = _targets(Path(path), series), files_read_for(system)
+    read_from = [target for target in targets if is_among(target, inputs)]
+    if read_from and not (read_from[0] == targets[0] and _is_as_saved(Path(path), series)):
+        refuse_replacing(read_from[0], inputs)
+    _write(system, Path(path), series)
+
+
+def _targets(path: Path, series: str | None) -> list[Path]:
+    return [path] if series is None else [path, path.parent / series]
+
+
+def _write(system: System, path: Path, series: str | None) -> None:
+    if path.suffix.lower() == ".toml":
+        write_toml(system, path, series)
     else:
-        write_workbook(system, Path(path))
+        write_workbook(system, path)
+
+
+def _is_as_saved(path: Path, series: str | None) -> bool:
+    """Whether saving the system that the files hold would give these very files."""
+    if series is not None and Path(series).name != series:  # a trial copy would land outside its folder
+        return False
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        copy = Path(folder, path.name)
+        try:
+            _write(_read(path), copy, series)
+        except InputError:
+            return False
+        return [*map(_content, _targets(copy, series))] == [*map(_content, _targets(path, series))]
+
+
+def _content(path: Path) -> object:
+    if not zipfile.is_zipfile(path):
+        return path.read_bytes() if path.is_file() else None
+    with zipfile.ZipFile(path) as book:  # without the time at which it was written
+        return {part.filename: part.CRC for part in book.infolist() if part.filename != "docProps/core.xml"}

@@ -5,7 +5,9 @@ import pickle
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from hydromodel._disk.inputs import refuse_replacing
 from hydromodel.declaration import connections
+from hydromodel.declaration.system_data import files_read_for
 from hydromodel.errors import InputError, did_you_mean
 from hydromodel.results import export, storage, summary
 from hydromodel.results.contents import Contents
@@ -104,6 +106,7 @@ class Result(Contents):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .json, .csv or .xlsx file. JSON holds everything, and can be read back."""
+        refuse_replacing(path, files_read_for(self, self.system))
         export.save(self, path)
 
     def summary(self) -> str:
@@ -120,6 +123,7 @@ class Result(Contents):
         """Write one self-contained HTML page."""
         from hydromodel.reports.result.page import write_report
 
+        refuse_replacing(path, files_read_for(self, self.system))
         write_report(self, path)
 
     def _repr_html_(self) -> str:

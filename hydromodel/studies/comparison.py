@@ -11,11 +11,13 @@ import cloudpickle
 from loky import cpu_count
 
 from hydromodel import cases
+from hydromodel._disk.inputs import remember
 from hydromodel._disk.spreadsheets import write_csv
-from hydromodel.declaration.system_data import NetworkModel
+from hydromodel.declaration.system_data import NetworkModel, files_read_for
 from hydromodel.errors import InputError
 from hydromodel.feasibility import Model, maximises
 from hydromodel.files.sources import Solvable, resolve
+from hydromodel.formulation import origin_of
 from hydromodel.results.trials.plan import REFERENCE, Budget, Plan, Task
 from hydromodel.results.trials.tables import trials_table
 from hydromodel.results.trials.trial import Trial
@@ -71,6 +73,10 @@ def compare(
         raise InputError(f"trials: {len(entries) * trials:,} in all, and the limit is {MOST_TRIALS:,}")
     folder = None if out is None else Folder(out)
     problem = resolve(problem, network)
+    origin = origin_of(problem)
+    inputs = files_read_for(problem, origin and origin.system)
+    if folder is not None:
+        folder.refuse_replacing(inputs)
     facts = _facts(problem, network, runners if paper else [])
     plan = Plan(**facts, entries=entries, seeds=list(range(seed, seed + trials)), budget=budget)
     package = _pack(plan, problem, runners)
@@ -86,6 +92,8 @@ def compare(
         _collect(plan, arriving, done, folder, progress or (lambda done, total: None))
         pool.close()
         study = Study(plan, done, problem if isinstance(problem, System) else None)
+        for made in filter(None, (study, study.best)):
+            remember(made, inputs)
         if folder is not None:
             study._write(folder.path)
     return study

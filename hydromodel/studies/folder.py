@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from hydromodel._disk.atomic import write_text
+from hydromodel._disk.inputs import refuse_replacing
 from hydromodel._version import __version__
 from hydromodel.errors import InputError
 from hydromodel.results.storage import other_format, read_json
@@ -65,6 +66,11 @@ class Folder:
             yield
         finally:
             lock.release()
+
+    def refuse_replacing(self, inputs: Collection[Path]) -> None:
+        for name in _OUTPUTS if inputs else ():
+            for path in (self.path / name, *self.path.glob(f"{name}/*")):
+                refuse_replacing(path, inputs)
 
     def _refuse_other(self, plan: Plan) -> None:
         if self._manifest.exists():

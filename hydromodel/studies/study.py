@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from hydromodel import cases
 from hydromodel._disk.atomic import write_text
+from hydromodel._disk.inputs import refuse_replacing, remember
 from hydromodel._disk.spreadsheets import write_csv
+from hydromodel.declaration.system_data import files_read_for
 from hydromodel.reports.study.page import brief_page, full_page
 from hydromodel.reports.study.plots import StudyPlots
 from hydromodel.results.trials import tables
@@ -27,6 +29,7 @@ class Study:
 
     def __init__(self, plan: Plan, trials: Mapping[Task, Trial], system: System | None) -> None:
         self._analysis = analysis = Analysis(plan, trials, system)
+        remember(self, files_read_for(system))
         self.best = analysis.best  # the best feasible trial
         self.ipopt_cost = analysis.ipopt_cost  # what `ipopt` reaches without any limit
         self.bound = analysis.bound  # the tightest proven one: lower, or upper if the model maximises
@@ -83,6 +86,9 @@ class Study:
 
     def save_tables(self, folder: str | os.PathLike[str]) -> None:
         """Write each table that has rows as .csv, .md and .tex."""
+        for name in TABLES:
+            for ending in ("csv", "md", "tex"):
+                refuse_replacing(Path(folder, f"{name}.{ending}"), files_read_for(self))
         make_folder(Path(folder))
         for name in TABLES:
             if self._analysis.table(name).rows:
@@ -92,6 +98,7 @@ class Study:
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page."""
+        refuse_replacing(path, files_read_for(self))
         write_text(path, full_page(self._analysis).document())
 
     def summary(self) -> str:

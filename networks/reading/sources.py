@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from hydromodel._disk.inputs import remembering
 from hydromodel._disk.reading import read_bytes
 from hydromodel.errors import InputError, did_you_mean
 from hydromodel.networks.elements import TABLES, Net, bus_columns, explain, label
@@ -19,6 +20,7 @@ _MOST_MEGABYTES = 100
 _PLACE = "network.net"
 
 
+@remembering
 def read_net(source: Any) -> Net:
     """Read a pandapower net, a file, a bundled net's name, or plain tables."""
     if isinstance(source, Net):
@@ -37,6 +39,7 @@ def read_net(source: Any) -> Net:
     return _checked(source, _PLACE)
 
 
+@remembering
 def renumbered(net: Net, offset: int) -> Net:
     """The same net with `offset` added to every bus."""
     data = net.model_dump()

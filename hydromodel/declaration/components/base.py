@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
+from hydromodel._disk.inputs import remembering
 from hydromodel.declaration.components.values import Kind, is_list, shown
 from hydromodel.errors import InputError, did_you_mean
 
@@ -154,6 +155,7 @@ class Component(BaseModel):
                 data[key] = value.to_dict() if field.kind == "component" else value
         return data
 
+    @remembering
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed; None restores a default."""
         return type(self)(**{**self.__dict__, **changes})

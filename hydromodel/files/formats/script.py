@@ -6,6 +6,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
+from hydromodel._disk.inputs import recording_any_library
 from hydromodel._disk.reading import read_bytes
 from hydromodel.errors import InputError
 from hydromodel.feasibility import Model
@@ -40,7 +41,8 @@ def _run(path: Path) -> dict[str, Any]:
     sys.path.insert(0, folder)
     sys.argv = [str(path)]
     try:
-        return runpy.run_path(str(path), run_name="__hydromodel_script__")
+        with recording_any_library():
+            return runpy.run_path(str(path), run_name="__hydromodel_script__")
     except SyntaxError as error:
         line = f", line {error.lineno}" if error.lineno else ""
         raise InputError(f"{error.filename or path}{line}: {type(error).__name__}: {error.msg}") from error

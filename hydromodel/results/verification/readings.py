@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from hydromodel._disk.inputs import inputs_of, recording, remember
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.files.sources import Solvable, resolve
@@ -29,7 +30,8 @@ def verify(
     problem = resolve(problem, network)
     origin = origin_of(problem)
     system = problem if isinstance(problem, System) else origin.system if origin else None
-    stated = read_schedule(schedule, system, exact)
+    with recording() as files:
+        stated = read_schedule(schedule, system, exact)
     if all(width < _FINEST_ROUNDING for widths in stated.rounding.values() for width in widths):
         stated = replace(stated, rounding={})
     readings: dict[str, Reading] = {}
@@ -47,7 +49,7 @@ def verify(
     if (case := stated.claims.get("case", declared.result.case)) != declared.result.case:
         notes.append(f"the result says that it belongs to '{case}'")
     return Verification(
-        declared.result,
+        remember(declared.result, files | inputs_of(problem)),
         declared.mismatches,
         declared.cost_allowance,
         declared.cost_agrees,
