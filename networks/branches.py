@@ -167,18 +167,21 @@ def at_neutral(row: Trafo) -> Trafo:
     )
 
 
-def own_rating(branch: Branch, kv: dict[int, float]) -> tuple[float | None, float | None]:
+def own_rating(branch: Branch, kv: dict[int, float], placeholders: bool) -> tuple[float | None, float | None]:
     """The nominal MVA, and the limit that pandapower's optimal power flow would hold the branch to."""
     row = branch.row
     if isinstance(row, Switch):
         return None, None
     if isinstance(row, Line):
-        if not row.max_i_ka or row.max_i_ka >= _PLACEHOLDER_KA:
+        if not row.max_i_ka or (placeholders and row.max_i_ka >= _PLACEHOLDER_KA):
             return None, None
         size = row.max_i_ka * kv[row.from_bus] * math.sqrt(3)
     else:
         size = row.sn_mva
-    if any(math.isclose(size, placeholder, rel_tol=1e-7) for placeholder in _PLACEHOLDERS_MVA):
+    is_stated = not placeholders and getattr(row, "max_loading_percent", None)
+    if not is_stated and any(
+        math.isclose(size, placeholder, rel_tol=1e-7) for placeholder in _PLACEHOLDERS_MVA
+    ):
         return None, None
     if isinstance(row, Impedance):
         return size, size

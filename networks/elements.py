@@ -12,6 +12,8 @@ Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Index = Annotated[int, Field(ge=0, lt=10**8)]  # pandapower allocates an array up to the largest
 GeneratorTable = Literal["ext_grid", "gen", "sgen"]
+# The kinds of OtherCost that play no part in DC.
+REACTIVE_COST, POWER_FACTOR = "a cost of reactive power", "the fixed power factor of a dispatchable load"
 
 
 class Record(BaseModel):
@@ -176,6 +178,7 @@ class Net(Record):
     sn_mva: Positive
     f_hz: Positive = 50.0
     trafo_model: Literal["t", "pi"] = "t"
+    placeholders: bool = True  # whether values such as 9,900 MVA stand for "no limit", as in pandapower
     bus: tuple[Bus, ...] = ()
     line: tuple[Line, ...] = ()
     trafo: tuple[Trafo, ...] = ()

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from hydromodel.errors import HydromodelError, InputError
 from hydromodel.feasibility import Model
 from hydromodel.networks.circuit.placement import Placement
-from hydromodel.networks.equations.block import build
+from hydromodel.networks.equations.block import ANGLE_ROOM, build
 from hydromodel.networks.equations.loading import load
 from hydromodel.networks.equations.readout import read
 from hydromodel.networks.replay.agreement import Replay, replay
@@ -35,6 +35,10 @@ class Grid:
     def build(self, block: Model, power: Mapping[str, Sequence[Any]]) -> None:
         """Add the equations to a Pyomo block, given each terminal's MW in each period."""
         build(block, self._placed, power)
+
+    def nominal_angle_range(self, bus: int) -> tuple[float, float]:
+        """A turn each way from the angle at no load."""
+        return self._placed.flat_angle[bus] - ANGLE_ROOM, self._placed.flat_angle[bus] + ANGLE_ROOM
 
     def read(
         self, block: Model, hours: Sequence[float], duals: Mapping[Any, float]

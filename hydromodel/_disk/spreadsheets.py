@@ -16,6 +16,10 @@ Rows = Iterable[Iterable[Any]]
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 _CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WORKBOOK_ROWS, _WORKBOOK_COLUMNS = 1_048_576, 16_384
+# A cell holds 32,767 UTF-16 units. Longer text goes to another sheet, in pieces, and the cell points there.
+_LONGEST_CELL, _PIECE = 32_767, 16_000
+LONG_TEXTS = "long texts"
+LONG_TEXT = re.compile(rf"see '{LONG_TEXTS}', row (\d{{1,7}})")
 
 
 def escape(text: str) -> str:
@@ -54,11 +58,21 @@ def write_workbook(path: str | os.PathLike[str], sheets: Mapping[str, Rows]) -> 
 
     workbook = Workbook()
     workbook.remove(workbook.active)
+    long_texts: list[list[Any]] = [["Text that is too long for one cell, in pieces that each begin with |"]]
+
+    def fitted(value: Any) -> Any:
+        if not isinstance(value, str) or len(value.encode("utf-16-le", "replace")) <= 2 * _LONGEST_CELL:
+            return _plain(value)
+        long_texts.append(["|" + value[start : start + _PIECE] for start in range(0, len(value), _PIECE)])
+        return f"see '{LONG_TEXTS}', row {len(long_texts)}"
+
     for title, rows in sheets.items():
-        table = [[_plain(value) for value in row] for row in rows]
+        table = [[fitted(value) for value in row] for row in rows]
         if len(table) > _WORKBOOK_ROWS or any(len(row) > _WORKBOOK_COLUMNS for row in table):
             raise InputError(f"{path}: sheet '{title}' is larger than a workbook allows")
         _fill(workbook.create_sheet(title), table)
+    if long_texts[1:]:
+        _fill(workbook.create_sheet(LONG_TEXTS), long_texts)
     with replacing(path) as draft:
         workbook.save(draft)
 

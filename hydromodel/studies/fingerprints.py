@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import expression_to_string
 
 from hydromodel.feasibility import Model
+from hydromodel.formulation import origin_of
 from hydromodel.solvers.cuckoo import VARIANTS, Variant
 
 
@@ -26,8 +27,13 @@ def model_digest(model: Model) -> str:
 
 
 def _statements(model: Model) -> Iterator[object]:
+    origin = origin_of(model)
     for variable in model.component_data_objects(pyo.Var, active=True):
-        yield variable.name, variable.bounds, variable.is_integer(), variable.fixed and variable.value
+        bounds = variable.bounds
+        if origin and origin.network == "dc" and variable.name.startswith("network.va["):
+            # Their ranges follow from the equations, and so are no part of the problem.
+            bounds = origin.grid.nominal_angle_range(variable.index()[0])
+        yield variable.name, bounds, variable.is_integer(), variable.fixed and variable.value
     for parameter in model.component_objects(pyo.Param, active=True):
         if parameter.mutable:
             yield parameter.name, [pyo.value(each, exception=False) for each in parameter.values()]

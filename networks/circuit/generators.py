@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from hydromodel.errors import InputError
-from hydromodel.networks.elements import ExtGrid, Gen, Generator, Net, label
+from hydromodel.networks.elements import POWER_FACTOR, REACTIVE_COST, ExtGrid, Gen, Generator, Net, label
 
 # A limit that the net leaves open becomes this multiple of its load, since a search needs finite ranges.
 _OPEN_LIMIT = 10.0
@@ -25,14 +25,23 @@ def thermal_units(net: Net, peak_scale: float) -> list[dict[str, Any]]:
     costs: dict[tuple[str, int], list[Any]] = {}
     for cost in net.poly_cost:
         costs.setdefault((cost.et, cost.element), []).append(cost)
-    unfit: dict[tuple[str, int], str] = {(cost.et, cost.element): cost.kind for cost in net.other_cost}
+    unfit: dict[tuple[str, int], str] = {
+        (cost.et, cost.element): cost.kind
+        for cost in net.other_cost
+        if cost.kind not in (POWER_FACTOR, REACTIVE_COST) or (cost.et, cost.element) not in costs
+    }
     wide = _OPEN_LIMIT * max(1.0, peak_scale) * max(1.0, _size(net))
+    # In a MATPOWER case an open limit is stated, so it must leave room for all that the others can do.
+    absorbed = max(wide, sum(max(0.0, row.max_p_mw or 0.0) for _, row in generators) + _size(net))
+    supplied = wide + sum(max(0.0, -(row.min_p_mw or 0.0)) for _, row in generators)
     totals = Counter(row.bus for _, row in generators)
     seen: Counter[int] = Counter()
     units, problems = [], []
     for table, row in generators:
         place = f"network.net: {label(table, row.index, row.name)}"
         power = _range(row.min_p_mw, row.max_p_mw, -wide if isinstance(row, ExtGrid) else 0.0, wide)
+        if not net.placeholders:
+            power = _range(row.min_p_mw, row.max_p_mw, -absorbed, supplied)
         if isinstance(row, Gen) and not row.controllable:
             power = (row.p_mw, row.p_mw)
         own = costs.get((table, row.index), [])
@@ -55,6 +64,16 @@ def thermal_units(net: Net, peak_scale: float) -> list[dict[str, Any]]:
     if problems:
         raise InputError(*problems)
     return sorted(units, key=lambda unit: unit["bus"])
+
+
+def unfit_for_ac(net: Net) -> list[str]:
+    """Why generators that are thermal units in DC cannot be so in AC."""
+    rows = {(table, row.index): row for table, row in own_generators(net)}
+    return [
+        f"network.net: {label(cost.et, row.index, row.name)}: {cost.kind} is not modelled in AC; use DC"
+        for cost in net.other_cost
+        if (row := rows.get((cost.et, cost.element)))
+    ]
 
 
 def _size(net: Net) -> float:

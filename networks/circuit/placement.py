@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from hydromodel.networks.circuit.generators import own_generators
+from hydromodel.networks.circuit.generators import own_generators, unfit_for_ac
 from hydromodel.networks.circuit.topology import Circuit
 from hydromodel.networks.elements import label
 
@@ -84,6 +84,8 @@ class Placement:
                 f"network.generators: no unit stands for {_some(unmatched)}; declare units there, or set "
                 "generators to 'thermal' to schedule the net's own, or to 'off' to do without them"
             )
+        if self.mode == "ac" and network.generators == "thermal":
+            self.problems += unfit_for_ac(network.net)
         if network.slack_bus is not None and not self.at.get(node_of.get(network.slack_bus, -1)):
             self.problems.append(f"network.slack_bus: no unit is at bus {network.slack_bus}")
 

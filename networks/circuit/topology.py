@@ -21,6 +21,7 @@ from hydromodel.networks.elements import Series, Trafo
 
 DEFAULT_VOLTAGE = (0.9, 1.1)
 _NO_VOLTAGE_LIMITS = (0.0, 2.0)  # what pandapower fills in
+_OPEN_VOLTAGE = (0.0, 10.0)  # for a limit that is stated as infinite, since a search needs finite ranges
 _BRANCH_NAME = re.compile(r"\s*(\d{1,9})\s*[-–−]\s*(\d{1,9})\s*(#\d+)?\s*")
 
 
@@ -164,10 +165,13 @@ class Circuit:
             if number in self.node_of:
                 declared[self.node_of[number]].append(band)
         limits = {}
+        unset, usual = (
+            (_NO_VOLTAGE_LIMITS, DEFAULT_VOLTAGE) if self.net.placeholders else (_OPEN_VOLTAGE,) * 2
+        )
         for node, found in (at_node | declared).items():
-            lows = [low for low, _ in found if low not in (None, _NO_VOLTAGE_LIMITS[0])]
-            highs = [high for _, high in found if high not in (None, _NO_VOLTAGE_LIMITS[1])]
-            low, high = max(lows, default=DEFAULT_VOLTAGE[0]), min(highs, default=DEFAULT_VOLTAGE[1])
+            lows = [low for low, _ in found if low not in (None, unset[0])]
+            highs = [high for _, high in found if high not in (None, unset[1])]
+            low, high = max(lows, default=usual[0]), min(highs, default=usual[1])
             if low > high:
                 self.problems.append(
                     f"network: bus {node}: its voltage must be above {low:g} and below {high:g}"
@@ -234,7 +238,7 @@ class Circuit:
             two_port = admittance(branch, self.net, self.kv)
         if None in nodes:
             two_port = two_port.open_at(nodes.index(None))
-        size, limit = own_rating(branch, self.kv)
+        size, limit = own_rating(branch, self.kv, self.net.placeholders)
         limit = rating or (limit if self.network.net_ratings else None)
         has_angles = isinstance(row, Series) and None not in nodes
         angles = (row.min_angle_degree, row.max_angle_degree) if has_angles else (None, None)  # type: ignore[union-attr]

@@ -8,15 +8,15 @@ import pyomo.environ as pyo
 from pyomo.core.expr import EqualityExpression
 
 from hydromodel.feasibility import Model
-from hydromodel.networks.branches import admittance
 from hydromodel.networks.circuit.placement import Placement
+from hydromodel.networks.equations.angle_range import dc_admittance, dc_reach
 
 Power = Mapping[str, Sequence[Any]]  # by terminal: a variable, expression or number for each period
 
 # Above the hints of the rest of a model, so that the bus balances are matched with the power flow's states.
 _STATE, _CONTROL = 100, -1
-# Wide enough never to bind; a proof of optimality needs a finite box.
-_ANGLE_ROOM = 2 * math.pi
+# A whole turn each way never binds in AC; a proof of optimality needs a finite box.
+ANGLE_ROOM = 2 * math.pi
 
 
 def build(block: Model, placed: Placement, power: Power) -> None:
@@ -24,7 +24,7 @@ def build(block: Model, placed: Placement, power: Power) -> None:
     block.buses = pyo.Set(initialize=placed.nodes, doc="buses that switches join count as the lowest")
     block.branches = pyo.Set(initialize=[link.name for link in placed.links])
     block.rated = pyo.Set(initialize=[link.name for link in placed.links if link.limit_mva])
-    _angles(block, placed)
+    _angles(block, placed, power)
     if placed.mode == "ac":
         _voltages_and_reactive_outputs(block, placed)
         _taps_and_shunts(block, placed)
@@ -43,13 +43,17 @@ def is_variable(output: Any) -> bool:
     return hasattr(output, "is_variable_type") and output.is_variable_type()
 
 
-def _angles(block: Model, placed: Placement) -> None:
+def _angles(block: Model, placed: Placement, power: Power) -> None:
     flat = placed.flat_angle
+    room = dict.fromkeys(flat, ANGLE_ROOM)
+    if placed.mode == "dc":
+        spread = max(flat.values(), default=0.0) - min(flat.values(), default=0.0)
+        room = {bus: max(ANGLE_ROOM, reach + spread) for bus, reach in dc_reach(placed, power).items()}
     block.va = pyo.Var(
         block.buses,
         block.periods,
         initialize=lambda _, bus, t: flat[bus],
-        bounds=lambda _, bus, t: (flat[bus] - _ANGLE_ROOM, flat[bus] + _ANGLE_ROOM),
+        bounds=lambda _, bus, t: (flat[bus] - room[bus], flat[bus] + room[bus]),
         doc="voltage angle, radians",
     )
     for bus in placed.slack:
@@ -180,7 +184,7 @@ def _dc_flows(block: Model, placed: Placement) -> None:
     circuit = placed.circuit
     flows = {}
     for link in placed.links:
-        y = admittance(link.branch, circuit.net, circuit.kv) if link.tap else link.admittance
+        y = dc_admittance(link, placed)
         (start, end), mw_per_radian = link.nodes, circuit.net.sn_mva * (y.dc or 0.0)
         for t in block.periods:
             angle = 0.0 if None in link.nodes else block.va[start, t] - block.va[end, t] - y.shift

@@ -5,21 +5,16 @@ a step-up transformer to the other side, and turns a transformer's charging into
 """
 
 import math
-import re
 from collections import defaultdict
 from typing import Any
 
 from hydromodel.errors import InputError
 from hydromodel.networks.branches import PLACEHOLDER_MVA
+from hydromodel.networks.elements import POWER_FACTOR, REACTIVE_COST
+from hydromodel.networks.reading.matlab import Matrix, assignments, matrix
 
-Matrix = list[list[float]]
 Tables = dict[str, list[dict[str, Any]]]
 
-_TEXT_OR_COMMENT = re.compile(
-    r"""('[^'\n]*'|"[^"\n]*")|^[ \t]*%\{[ \t]*$(?s:.*?)(?:^[ \t]*%\}[ \t]*$|\Z)|[%#].*""", re.MULTILINE
-)
-_FILLER = re.compile(r"(?:[\s;,]+|function\b.*|end(?:function)?\b|return\b)*")
-_ASSIGNMENT = re.compile(r"\w+\.([\w.]+)\s*=\s*(\[[^\]]*\]|\{[^}]*\}|[^;\n]*)")
 _DESCRIPTIVE = {"version", "areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel", "dclinecost"}
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 3}
 _REFERENCE, _ISOLATED, _POLYNOMIAL = 3, 4, 2
@@ -55,25 +50,11 @@ def read_case(text: str, place: str) -> dict[str, Any]:
     isolated = {row[0] for row in matrices["bus"] if row[1] == _ISOLATED}
     for row in matrices["branch"]:
         _add_branch(tables, row, kv, base, row[10] > 0 and not isolated.intersection(row[:2]))
-    return {"sn_mva": base, "f_hz": _HZ, **tables}
+    return {"sn_mva": base, "f_hz": _HZ, "placeholders": False, **tables}
 
 
 def _parse(text: str, place: str) -> tuple[float, dict[str, Matrix]]:
-    text = re.sub(r"\r\n?", "\n", text)
-    text = _TEXT_OR_COMMENT.sub(_defused, text)
-    fields: dict[str, tuple[str, int]] = {}
-    position = 0
-    while (position := _FILLER.match(text, position).end()) < len(text):  # type: ignore[union-attr]
-        line = text.count("\n", 0, position) + 1
-        statement = _ASSIGNMENT.match(text, position)
-        if statement is None:
-            code = text[position : position + 60].partition("\n")[0]
-            raise InputError(
-                f"{place}, line {line}: '{code}' is code, and case files are never run; "
-                "write the case out with MATPOWER's savecase"
-            )
-        fields[statement[1]] = statement[2].strip(), line
-        position = statement.end()
+    fields = assignments(text, place)
     problems = [
         f"{place}: mpc.{name} is missing; a MATPOWER case of version 2 is expected"
         for name in ("baseMVA", "bus", "gen", "branch")
@@ -85,43 +66,13 @@ def _parse(text: str, place: str) -> tuple[float, dict[str, Matrix]]:
     ]
     if problems:
         raise InputError(*problems)
-    base = _matrix(*fields["baseMVA"], "baseMVA", place)
-    if not base or not 0 < base[0][0] < math.inf:
+    base = matrix(*fields["baseMVA"], "baseMVA", place, 1)
+    if [len(row) for row in base] != [1] or not 0 < base[0][0] < math.inf:
         raise InputError(f"{place}: mpc.baseMVA must be a positive number")
-    return base[0][0], {name: _matrix(*fields.get(name, ("", 0)), name, place) for name in _LEAST_COLUMNS}
-
-
-def _defused(found: re.Match[str]) -> str:
-    """A comment leaves its line ends, and quoted text loses the marks that would end a statement."""
-    return re.sub(r"[\]};]", " ", found[1]) if found[1] else "\n" * found[0].count("\n")
-
-
-def _matrix(body: str, first_line: int, name: str, place: str) -> Matrix:
-    rows: Matrix = []
-    row: list[float] = []
-    for line, content in enumerate(body.strip("[]").split("\n"), first_line):
-        content, continued, _ = content.partition("...")
-        where = f"{place}, line {line}: mpc.{name}"
-        for word in re.findall(r";|[^\s,;]+", content + ("" if continued else ";")):
-            if word != ";":
-                row.append(_number(word, where))
-            elif row:
-                needed = len(rows[0]) if rows and name != "gencost" else _LEAST_COLUMNS.get(name, 1)
-                if len(row) < needed or (rows and name != "gencost" and len(row) > needed):
-                    raise InputError(f"{where}: a row has {len(row)} columns, and needs {needed}")
-                rows.append(row)
-                row = []
-    return rows
-
-
-def _number(word: str, where: str) -> float:
-    try:
-        value = float(word.replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if math.isnan(value):
-        raise InputError(f"{where}: '{word:.40}' is not a number")
-    return value
+    return base[0][0], {
+        name: matrix(*fields.get(name, ("", 0)), name, place, least, is_ragged=name == "gencost")
+        for name, least in _LEAST_COLUMNS.items()
+    }
 
 
 def _add(tables: Tables, table: str, **row: Any) -> int:
@@ -169,9 +120,9 @@ def _add_generators(tables: Tables, matrices: dict[str, Matrix]) -> None:
             continue
         cost = _quadratic(costs[number])
         if any(any(row[4:]) for row in costs[len(generators) + number :][:1]):
-            cost = "a cost of reactive power"
+            _add(tables, "other_cost", et=table, element=index, kind=REACTIVE_COST)
         if p_min < 0 == p_max and (q_min or q_max):
-            cost = "the fixed power factor of a dispatchable load"
+            _add(tables, "other_cost", et=table, element=index, kind=POWER_FACTOR)
         if isinstance(cost, str):
             _add(tables, "other_cost", et=table, element=index, kind=cost)
         else:

@@ -15,7 +15,9 @@ def filled(cell: Any) -> Any:
     if cell is None:
         raise ValueError("is empty")
     if cell is UNCALCULATED:
-        raise ValueError("is a formula without a saved value; open the workbook in a spreadsheet and save it")
+        raise ValueError(
+            "is a formula without a saved value; open the workbook in a spreadsheet, recalculate and save it"
+        )
     return cell
 
 

@@ -4,13 +4,15 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from datetime import datetime, timedelta
+from collections.abc import Iterable, Iterator
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
 from hydromodel._disk.reading import read_bytes
+from hydromodel._disk.spreadsheets import LONG_TEXT, LONG_TEXTS
 from hydromodel.errors import InputError
+from hydromodel.files.cells import merged
 from hydromodel.files.cells.numbers import Figures
 from hydromodel.files.cells.tables import MOST_CELLS, Grid, Row, too_many_cells
 
@@ -20,6 +22,9 @@ UNCALCULATED = object()  # a formula that was saved without its value
 
 _MOST_ROWS = 1_048_576
 _MOST_TAGS = 4 * MOST_CELLS
+_MERGED = re.compile(rb"""[<:]mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+# Set by programs that cannot compute, and which save a 0 with every formula.
+_NOT_CALCULATED = re.compile(rb"""[<:]calcPr\s[^<>]*(fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false))""")
 
 
 def read_grids(path: Path) -> dict[str, Grid]:
@@ -30,7 +35,7 @@ def read_grids(path: Path) -> dict[str, Grid]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that openpyxl drops
-            sheets = _rows(content, path, _inspect(content, path))
+            sheets = _rows(content, path, *_inspect(content, path))
     except InputError:
         raise
     except Exception as error:  # a damaged archive raises nearly anything
@@ -40,14 +45,14 @@ def read_grids(path: Path) -> dict[str, Grid]:
     return {title: Grid(f"{path}, sheet '{title}'", rows, figures, True) for title, rows in sheets.items()}
 
 
-def _inspect(content: bytes, path: Path) -> bool:
-    """Refuse what is too large before any XML is parsed. Returns whether there are formulas."""
+def _inspect(content: bytes, path: Path) -> tuple[bool, bool]:
+    """Refuse what is too large before any XML is parsed. Are there formulas, and are they uncalculated?"""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
         if sum(member.file_size for member in members) > MOST_UNPACKED_BYTES:
             limit = f"{MOST_UNPACKED_BYTES // 10**6} MB"
             raise InputError(f"{path}: unpacks to more than {limit}, which is the limit")
-        has_formulas, cells, tags = False, 0, 0
+        has_formulas, is_stale, cells, tags = False, False, 0, 0
         for member in members:
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError("unusual compression")
@@ -59,27 +64,52 @@ def _inspect(content: bytes, path: Path) -> bool:
                 cells += part.count(b"<c ") + part.count(b"<c>")
                 tags += part.count(b"<") - part.count(b"</")
                 has_formulas |= bool(re.search(rb"[<:]f[ />]", part))
+                is_stale |= member.filename.endswith("workbook.xml") and bool(_NOT_CALCULATED.search(part))
         if cells > MOST_CELLS or tags > _MOST_TAGS:
             raise too_many_cells(path)
-    return has_formulas
+    return has_formulas, is_stale
 
 
-def _rows(content: bytes, path: Path, has_formulas: bool) -> dict[str, list[Row]]:
+def _rows(content: bytes, path: Path, has_formulas: bool, is_stale: bool) -> dict[str, list[Row]]:
     formulas = {
-        (title, number, column)
-        for title, number, cells in (_cells(content, path, computed=False) if has_formulas else ())
+        (sheet.title, number, column)
+        for sheet, number, cells in (_cells(content, path, computed=False) if has_formulas else ())
         for column, cell in enumerate(cells)
         if cell.data_type == "f"
     }
-    sheets: dict[str, list[Row]] = {}
-    for title, number, cells in _cells(content, path, computed=True):
-        values = [_value(cell, (title, number, column) in formulas) for column, cell in enumerate(cells)]
+    found: dict[Any, list[Row]] = {}
+    for sheet, number, cells in _cells(content, path, computed=True):
+        values = [
+            _value(cell, (sheet.title, number, i) in formulas, is_stale) for i, cell in enumerate(cells)
+        ]
         if (row := Row(number, values)).filled:
-            sheets.setdefault(title, []).append(row)
+            found.setdefault(sheet, []).append(row)
+    sheets = {sheet.title: merged.spread(rows, _merged_areas(sheet), path) for sheet, rows in found.items()}
+    if LONG_TEXTS in sheets:
+        _restore_long_texts(sheets.pop(LONG_TEXTS), sheets.values(), path)
     return sheets
 
 
-def _cells(content: bytes, path: Path, computed: bool) -> Iterator[tuple[str, int, Any]]:
+def _merged_areas(sheet: Any) -> list[merged.Area]:
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:  # openpyxl leaves them out when it reads a row at a time
+        return [range_boundaries(area.decode()) for area in _MERGED.findall(source.read())]
+
+
+def _restore_long_texts(pieces: list[Row], sheets: Iterable[list[Row]], path: Path) -> None:
+    texts = {row.number: "".join(str(piece)[1:] for piece in row.filled) for row in pieces}
+    for row in (row for rows in sheets for row in rows):
+        for column, cell in enumerate(row.cells):
+            if isinstance(cell, str) and (pointer := LONG_TEXT.fullmatch(cell)):
+                if int(pointer[1]) not in texts:
+                    raise InputError(
+                        f"{path}, sheet '{LONG_TEXTS}': row {pointer[1]} is needed, but is empty"
+                    )
+                row.cells[column] = texts[int(pointer[1])]
+
+
+def _cells(content: bytes, path: Path, computed: bool) -> Iterator[tuple[Any, int, Any]]:
     from openpyxl import load_workbook
 
     count = 0
@@ -90,11 +120,13 @@ def _cells(content: bytes, path: Path, computed: bool) -> Iterator[tuple[str, in
             if count > MOST_CELLS or number > _MOST_ROWS:
                 raise too_many_cells(path)
             if cells:
-                yield sheet.title, number, cells
+                yield sheet, number, cells
 
 
-def _value(cell: Any, is_formula: bool) -> Any:
+def _value(cell: Any, is_formula: bool, is_stale: bool) -> Any:
     value = cell.value
+    if is_formula and is_stale and value in (0, time(), timedelta()):
+        return UNCALCULATED
     if value is None:
         return UNCALCULATED if is_formula and cell.data_type != "str" else None
     if isinstance(value, datetime):  # times filled down by a formula drift by milliseconds

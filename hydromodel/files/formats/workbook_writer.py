@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,10 @@ def _cells(field: FieldDescription, value: Any, owner: str, series: SeriesTable)
         return [0] if field.default == 0 and field.kind != "flag" else [None] * len(columns)
     if isinstance(value, datetime):  # as text, because a workbook's dates have no UTC offset
         return [value.isoformat(" ")]
-    if isinstance(value, tuple) and field.kind in ("zones", "integers", "history"):
+    if isinstance(value, tuple) and field.kind == "integers":
+        runs = [[n for _, n in run] for _, run in groupby(enumerate(value), lambda pair: pair[1] - pair[0])]
+        return ["; ".join(f"{run[0]} to {run[-1]}" if run[2:] else "; ".join(map(str, run)) for run in runs)]
+    if isinstance(value, tuple) and field.kind in ("zones", "history"):
         items = [" to ".join(map(_figure, v)) if field.kind == "zones" else _figure(v) for v in value]
         return ["; ".join(items) + ";" * (field.kind == "history" and len(items) == 1)]
     return [

@@ -1,8 +1,10 @@
 """Running trials on Dask distributed."""
 
+import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import suppress
 from typing import Any
 
 from hydromodel.errors import HydromodelError, InputError, missing_extra
@@ -10,6 +12,7 @@ from hydromodel.results.trials.plan import Task
 from hydromodel.studies.running.worker import failure, run_trial
 
 _CONNECT_SECONDS = 10
+_ROLL_CALL_SECONDS = 1.0
 
 
 class Cluster:
@@ -25,9 +28,11 @@ class Cluster:
         except (OSError, ValueError) as error:
             raise InputError(f"scheduler {address}: cannot be reached: {error}") from None
         self._address = address
+        self._has_workers = True
 
     def run(self, package: bytes, tasks: Sequence[Task]) -> Iterator[dict[str, Any]]:
         if tasks and not self._client.nthreads():
+            self._has_workers = False
             warnings.warn(f"scheduler {self._address} has no workers yet; waiting for one", stacklevel=1)
         # A task rather than scattered data, so that it outlives the worker that holds it.
         shared = self._client.submit(bytes, package, pure=False)
@@ -47,21 +52,48 @@ class Cluster:
             self._client.submit(run_trial, shared, task, pure=False, priority=-position): task
             for position, task in enumerate(tasks)
         }
-        for future in as_completed(list(futures), loop=self._client.loop):
+        finished = as_completed(list(futures), loop=self._client.loop)
+        while futures:
+            future = self._watching(finished.__next__, len(futures))
             task = futures.pop(future)
             try:
-                yield future.result()
+                yield self._watching(future.result, len(futures) + 1)  # it may have gone with its worker
             except KilledWorker:
                 killed.append(task)
             except (CancelledError, OSError) as error:
                 raise HydromodelError(
                     f"scheduler {self._address}: the connection was lost; the same command resumes the study"
                 ) from error
+            except Warning:  # which the user has turned into an error
+                raise
             except Exception as error:
                 raise HydromodelError(
                     f"scheduler {self._address}: the cluster cannot load the study: {error!r}. "
                     "The scheduler and its workers need the same packages as this machine"
                 ) from error
+
+    def _watching(self, call: Callable[[], Any], left: int) -> Any:
+        """Dask waits in silence for a worker, for ever. So it waits in a thread, and this one counts."""
+        outcome: Future[Any] = Future()
+
+        def settle() -> None:
+            try:
+                outcome.set_result(call())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        threading.Thread(target=settle, daemon=True).start()
+        while not wait([outcome], _ROLL_CALL_SECONDS).done:
+            had_workers = self._has_workers
+            with suppress(CancelledError, OSError):  # a lost connection fails the trials themselves
+                self._has_workers = self._client.status != "running" or bool(self._client.nthreads())
+            if had_workers and not self._has_workers:
+                warnings.warn(
+                    f"scheduler {self._address} has no workers left; waiting for one, "
+                    f"with {left:,} trial{'s' * (left != 1)} to run",
+                    stacklevel=1,
+                )
+        return outcome.result()
 
     def close(self) -> None:
         self._client.close()

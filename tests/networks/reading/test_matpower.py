@@ -147,3 +147,69 @@ def test_a_damaged_case_is_read_or_explained(read, position, word):
         assert error.problems[0].startswith("network")
     else:
         assert math.isfinite(network.demand(1)[0])
+
+
+TWO_BUSES = """function mpc = two
+mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0 1 1 0 400 1 2 0; 2 2 {load} 0 0 0 1 1 0 400 1 2 0];
+mpc.gen = [1 0 0 0 0 1 100 1 200000 0; 2 0 0 {second}];
+mpc.branch = [1 2 0 {x} 0 {rating} 0 0 {ratio} 0 1 -360 360];
+mpc.gencost = [2 0 0 2 5 0; 2 0 0 2 8 0];
+"""
+
+
+def two_buses(read, load=100, second="0 0 1 100 1 200000 0", x=0.001, rating=0, ratio=0):
+    text = TWO_BUSES.format(load=load, second=second, x=x, rating=rating, ratio=ratio)
+    return System(network=read(text, generators="thermal"))
+
+
+@pytest.mark.parametrize(
+    ("case", "cost"),
+    [
+        ({"load": 10_000, "rating": 9999}, 5 * 9999 + 8),
+        ({"load": 10_000, "rating": 9900, "ratio": 1}, 5 * 9900 + 800),
+        ({"load": 100.999, "rating": 99.999}, 5 * 99.999 + 8),
+        ({"load": 10_000, "ratio": 1}, 50_000),
+        ({"load": 5000, "x": 2}, 25_000),  # an angle of 100 radians
+        ({"load": 5000, "x": -2}, 25_000),
+        ({"second": "0 0 1 100 1 0 -Inf"}, 5 * 200_000 - 8 * 199_900),
+        ({"second": "0 -4 1 100 1 0 -20"}, 5 * 120 - 8 * 20),
+    ],
+)
+def test_stated_values_mean_what_they_say_in_dc(read, tmp_path, case, cost):
+    hydromodel.save(two_buses(read, **case), tmp_path / "saved.xlsx")
+    result = hydromodel.solve(tmp_path / "saved.xlsx", "ipopt", network="dc")
+    assert result.cost == pytest.approx(cost, rel=1e-7)
+
+
+def test_stated_values_mean_what_they_say_in_ac(read):
+    assert two_buses(read, second="9 -9 1 100 1 5 0").replace_unit("G1", reactive=(-9, 9)).to_pyomo(
+        "ac"
+    ).network.vm[2, 1].bounds == (0, 2)
+    with pytest.raises(InputError, match="power factor of a dispatchable load is not modelled in AC"):
+        two_buses(read, second="0 -4 1 100 1 0 -20").to_pyomo("ac")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CASE.replace("mpc.baseMVA = 1;", "%{\nolder\n%}\nmpc.baseMVA = 1;"),
+        CASE.replace("80 ...", "80 ... it's [not] the end; 5"),
+        CASE.replace("mpc.baseMVA = 100;", "mpc.baseMVA ...\n = ... base\n 100;"),
+        CASE.replace("'2';\n", "'2', "),
+        CASE + "return\nmpc.baseMVA = 1;",
+        CASE + "end\nfunction mpc = other\nmpc.baseMVA = 1;",
+    ],
+    ids=range(6),
+)
+def test_matlabs_syntax_is_followed(read, text):
+    assert read(text) == read()
+
+
+@pytest.mark.parametrize(
+    "code",
+    ["old.baseMVA = 1;", "if 0\nmpc.baseMVA = 1;\nend", "end\nmpc.baseMVA = 1;", "mpc.baseMVA = 100 -50;"],
+)
+def test_other_code_is_refused(read, code):
+    with pytest.raises(InputError, match=r"is code|must be a positive number"):
+        read(CASE + code)

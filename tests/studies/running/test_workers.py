@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import ExitStack
 
 import pytest
@@ -100,3 +101,22 @@ def test_a_cluster_gives_the_same_results_and_outlives_faults(cluster, faulty, t
     assert sum(worker.poll() is None for worker in workers) == 1
     assert list(study.statistics.success_rate) == [1, 1, 0.75, 1]
     assert outcome(study) == outcome(compare(*arguments, evaluations=200, jobs=1))
+
+
+def test_a_study_says_when_its_last_worker_goes():
+    distributed = pytest.importorskip("distributed")
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp"}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **settings) as cluster,
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("error", ".*no workers left")
+        with pytest.raises(UserWarning, match="no workers left; waiting for one"):
+            compare(
+                "fixed-head-1h1t",
+                ["csa"],
+                200,
+                evaluations=500,
+                scheduler=cluster.scheduler_address,
+                progress=lambda done, total: done == 1 and cluster.scale(0),
+            )
