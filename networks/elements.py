@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from hydromodel.errors import InputError, did_you_mean
+from hydromodel.errors import InputError, similar_field
 
 # Fifteen digits survive a workbook, so an exported network loads back equal.
 Number = Annotated[float, AfterValidator(lambda value: float(f"{value:.15g}"))]
@@ -244,7 +244,7 @@ def explain(error: ValidationError, place: str, model: type[BaseModel]) -> list[
             lines += cause.problems
             continue
         if found["type"] == "extra_forbidden":
-            cause = "unknown key" + did_you_mean(found["loc"][-1], model.model_fields)
+            cause = "unknown key" + similar_field(found["loc"][-1], model.model_fields)
         elif found["type"] == "missing":
             cause = "a value is needed"
         elif cause is None:

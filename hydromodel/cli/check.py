@@ -51,7 +51,9 @@ def check(context: click.Context, source: str, network: Any, time_limit: float, 
     if result.status == "infeasible":
         verdict = "No schedule can exist."
     elif result.stop == "time" and not conflict:
-        verdict = f"Undecided: no schedule was found in {time_limit:g} s; --time-limit allows more."
+        verdict = f"Undecided: the search ran out of time after {time_limit:g} s; --time-limit allows more."
+    elif result.stop == "time":  # the conflict comes from a solve of its own, which converged
+        verdict = "No schedule was found within the time limit, though that is no proof that none exists."
     else:
         verdict = "No schedule was found, though that is no proof that none exists."
     explain(f"{verdict} The closest attempt misses:", conflicts.misses(model, result.violations))

@@ -60,6 +60,7 @@ def solve(
     """Find a schedule for a case, a system file, or a Python file with a System or a Pyomo model."""
     from hydromodel import api
     from hydromodel.results.export import ENDINGS
+    from hydromodel.results.summary import cut_short
     from hydromodel.system import System
 
     parameters: dict[str, Any] = dict(map(parse_option, options)) | (
@@ -94,6 +95,9 @@ def solve(
         result.report(report)
         click.echo(f"Wrote {report}")
     if not result.feasible:
-        if not result.impossibilities and result.stop != "interrupted":
+        if cause := cut_short(result):
+            flag = "time-limit" if result.stop == "time" else result.stop
+            click.echo(f"A schedule may still exist: {cause}. --{flag} allows more.", err=True)
+        elif not result.impossibilities and result.stop != "interrupted":
             click.echo(f"`hydromodel check {source}` looks for the constraints that conflict.", err=True)
         context.exit(NOT_FEASIBLE)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from hydromodel._disk.inputs import refuse_replacing
 from hydromodel.declaration import connections
 from hydromodel.declaration.system_data import files_read_for
-from hydromodel.errors import InputError, did_you_mean
+from hydromodel.errors import InputError, similar_field
 from hydromodel.results import export, storage, summary
 from hydromodel.results.contents import Contents
 from hydromodel.system import System
@@ -39,14 +39,14 @@ class Result(Contents):
     def table(self, key: str) -> "pd.DataFrame":
         """One series, such as "pump_mw" or "q_mvar", of every unit that has it: periods × units."""
         if key not in export.UNIT_SERIES:
-            raise InputError(f"table: units have no series '{key}'{did_you_mean(key, export.UNIT_SERIES)}")
+            raise InputError(f"table: units have no series '{key}'{similar_field(key, export.UNIT_SERIES)}")
         return self._frame({name: series[key] for name, series in self.units.items() if key in series})
 
     def network_table(self, key: str) -> "pd.DataFrame":
         """One series, such as "vm_pu", "price" or "loading_percent", of every bus or branch."""
         tables = export.network_series(self.network)
         if key not in tables:
-            hint = did_you_mean(key, tables) or f"; it has {', '.join(tables) or 'none'}"
+            hint = similar_field(key, tables) or f"; it has {', '.join(tables) or 'none'}"
             raise InputError(f"network_table: the result has no network series '{key}'{hint}")
         return self._frame(tables[key])
 

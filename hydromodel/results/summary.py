@@ -24,6 +24,14 @@ _STOPS = {
 }
 
 
+def cut_short(result: Contents) -> str:
+    """Which limit ended a search that had found neither a schedule nor a proof; else ""."""
+    limits = ("time", "iterations", "evaluations")
+    return (
+        f"the search ran out of {result.stop}" if result.status == "unknown" and result.stop in limits else ""
+    )
+
+
 def money(value: float) -> str:
     if not math.isfinite(value):
         return "undefined"
@@ -62,7 +70,7 @@ def describe(result: Contents) -> str:
     return block(
         f"{result.case}: {_VERDICTS.get(result.status, result.status)}",
         [
-            ("because", shortened(result.impossibilities)),
+            ("because", [cut_short(result)] if cut_short(result) else shortened(result.impossibilities)),
             ("cost", [money(result.cost) + (f" ({parts})" if len(result.cost_parts) > 1 else "")]),
             *([_bound(result)] if result.feasible else []),
             ("load shed", [f"{shed:,.6g} MWh"] if shed else []),

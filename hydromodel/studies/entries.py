@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
-from hydromodel.errors import InputError, did_you_mean, missing_extra
+from hydromodel.errors import InputError, did_you_mean, missing_extra, similar_field
 from hydromodel.results.storage import plain
 from hydromodel.results.trials.plan import Entry
 from hydromodel.solvers.hybrid.options import HybridOptions, IpoptOptions
@@ -121,5 +121,5 @@ def _strays(what: str, given: Mapping[str, Any], contenders: list[Contender]) ->
         if owner and owner not in names:
             yield f"{what} {key}: '{owner}' is not among the solvers{did_you_mean(owner, names)}"
         elif not owner and key not in known:
-            hint = did_you_mean(key, known) or f"; they have {', '.join(known) or 'none'}"
+            hint = similar_field(key, known) or f"; they have {', '.join(known) or 'none'}"
             yield f"{what} {key}: none of the solvers has this parameter{hint}"

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -78,3 +79,18 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "verify" in done.stdout
     assert not [name for name in ("pandas", "numba", "pydantic", "pyomo.environ") if name in done.stderr]
+
+
+@pytest.mark.parametrize(
+    ("limit", "what"), [("--time-limit 1e-6", "time"), ("--evaluations 1", "evaluations")]
+)
+def test_a_search_that_was_cut_short_blames_no_constraint(run, limit, what):
+    Path("m.py").write_text(
+        "import pyomo.environ as p\nm = p.ConcreteModel()\nm.x = p.Var(range(40), bounds=(0, 1))\n"
+        "m.c = p.Constraint(range(39), rule=lambda m, i: (m.x[i] - 0.3) ** 2 + m.x[i + 1] ** 2 <= 0.0451)\n"
+        "m.o = p.Objective(expr=m.x[0])\n"
+    )
+    done = run(f"solve m.py --solver csa --seed 1 {limit}")
+    assert done.exit_code == 1
+    assert f"ran out of {what}" in done.stdout
+    assert "conflict" not in done.output

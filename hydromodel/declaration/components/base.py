@@ -9,8 +9,9 @@ from typing import Any, ClassVar, Self, get_args
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from hydromodel._disk.inputs import remembering
+from hydromodel.declaration.components.hints import unknown_field
 from hydromodel.declaration.components.values import Kind, is_list, shown
-from hydromodel.errors import InputError, did_you_mean
+from hydromodel.errors import InputError, similar_field
 
 Path = tuple[str | int, ...]
 
@@ -103,7 +104,7 @@ class Component(BaseModel):
         problems: list[Problem] = []
         for key in data:
             if key not in described:
-                causes.append((key, f"unknown field{_field_hint(key, described)}"))
+                causes.append((key, f"unknown field{_field_hint(key, described, cls.noun)}"))
         for key, field in described.items():
             if (given := data.get(key)) is None:
                 if field.required:
@@ -163,7 +164,7 @@ class Component(BaseModel):
     def __getattr__(self, name: str) -> Any:
         if name in type(self).model_fields:
             raise InvalidFieldError(name)
-        hint = "" if name.startswith("_") else did_you_mean(name, type(self).model_fields)
+        hint = "" if name.startswith("_") else similar_field(name, type(self).model_fields)
         raise AttributeError(f"{type(self).__name__} has no attribute '{name}'{hint}")
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -185,12 +186,13 @@ class Component(BaseModel):
         return [(key, getattr(self, key)) for key in self.to_dict()]
 
 
-def _field_hint(key: str, described: Mapping[str, FieldDescription]) -> str:
+def _field_hint(key: str, described: Mapping[str, FieldDescription], noun: str) -> str:
     stem, _, end = key.rpartition("_")
     for field, part in ((stem, end), (end, stem)):
-        if field in described and described[field].kind == "limits" and part in ("min", "max"):
+        is_pair = field in described and described[field].kind == "limits"
+        if is_pair and part in ("min", "max") and not similar_field(key, described):
             return f"; did you mean '{field}', a pair (min, max)?"
-    return did_you_mean(key, described)
+    return unknown_field(key, described, noun)
 
 
 def _read_nested(field: FieldDescription, given: Any, path: Path, problems: list[Problem]) -> Any:

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from hydromodel.declaration.components.base import FieldDescription
+from hydromodel.declaration.components.hints import unknown_field
 from hydromodel.declaration.system_data import UNIT_GROUPS
-from hydromodel.errors import InputError, InputWarning, did_you_mean
+from hydromodel.errors import InputError, InputWarning, did_you_mean, similar_field
 from hydromodel.files import schema
 from hydromodel.files.cells import convert
 from hydromodel.files.cells.sheets import read_grids
@@ -92,11 +93,15 @@ class _Book:
         # "Thermal units" beside a sheet "thermal" is the user's own; in its place, it is that sheet.
         meant = [title for title in known if what == "sheet" and key(name).startswith(key(title))]
         is_standing_in = bool(meant) and key(meant[0]) not in self._present
-        if is_standing_in or get_close_matches(key(name), list(map(key, known)), cutoff=0.75):
-            hint = did_you_mean(meant[0] if is_standing_in else name, known) or "."
+        hint = did_you_mean(meant[0], known) if is_standing_in else unknown_field(name, known, "table")
+        is_close = similar_field(name, known) or get_close_matches(key(name), [*map(key, known)], cutoff=0.75)
+        if is_standing_in or is_close:
+            hint += "" if hint.endswith("?") else "."
             self.problems.append(f"{place}: unknown {what} '{name}'{hint} Put # before a name of your own")
         else:
-            warnings.warn(f"{place}: the unknown {what} '{name}' is not read", InputWarning, stacklevel=1)
+            warnings.warn(
+                f"{place}: the unknown {what} '{name}' is not read{hint}", InputWarning, stacklevel=1
+            )
 
     def _table(
         self, grid: Grid, known: Collection[str], required: Collection[str]

@@ -7,7 +7,7 @@ from typing import Any
 from hydromodel._version import __version__
 from hydromodel.declaration.components.base import Path
 from hydromodel.declaration.components.values import shown
-from hydromodel.errors import InputError, InputWarning, did_you_mean, shortened
+from hydromodel.errors import InputError, InputWarning, shortened, similar_field
 from hydromodel.files.cells.text import key, words
 from hydromodel.files.parsing import doubts
 from hydromodel.files.parsing.field_values import UNREAD, Reading
@@ -52,7 +52,7 @@ def _misplaced(path: Path) -> str:
     """The commonest slip in TOML is a field of the system added at the end, where it joins the last table."""
     if len(path) > 1 and path[-1] in system_fields():
         return "is a field of the system; move it above the first line in [brackets]"
-    if len(path) == 1 and (hint := did_you_mean(path[0], system_fields())):
+    if len(path) == 1 and (hint := similar_field(path[0], system_fields())):
         return f"unknown field{hint}"
     return ""
 

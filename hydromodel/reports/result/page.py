@@ -10,7 +10,7 @@ from hydromodel.reports.page import Page, Section, Tile, figures
 from hydromodel.reports.result.plots import MOST_PANELS, ResultPlots
 from hydromodel.reports.result.schedule_plots import energy, kind_of, series_of
 from hydromodel.results import Result
-from hydromodel.results.summary import money, shed_mwh
+from hydromodel.results.summary import cut_short, money, shed_mwh
 from hydromodel.results.tables import Column, Table, spans
 
 _VERDICTS = {
@@ -37,6 +37,8 @@ def result_html(result: Result) -> str:
 
 def _page(result: Result, sections: list[Section]) -> Page:
     verdict = _VERDICTS.get(result.status, result.status)
+    if cause := cut_short(result):
+        verdict += f" It ended early: {cause}."
     return Page(result.case, verdict, "good" if result.feasible else "bad", list(_tiles(result)), sections)
 
 

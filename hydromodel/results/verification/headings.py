@@ -4,7 +4,7 @@ import re
 
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.system_data import SystemData
-from hydromodel.errors import did_you_mean
+from hydromodel.errors import similar_field
 from hydromodel.files.cells.text import split_unit, words
 from hydromodel.results.export import UNIT_SERIES
 
@@ -60,7 +60,7 @@ def interpret(heading: str, system: SystemData) -> tuple[str, str] | None:
     if is_beside(heading):
         return None
     known = [f"{key}[{name}]" for name in system.units for key in ("power_mw", "discharge")]
-    hint = did_you_mean(heading, [*known, *system.units]) or f"; write it like '{known[0]}'"
+    hint = similar_field(heading, [*known, *system.units]) or f"; write it like '{known[0]}'"
     raise ValueError(f"names no unit and quantity of system '{system.name}'{hint}")
 
 
