@@ -79,7 +79,7 @@ def similar_field(name: object, known: Iterable[str]) -> str:
             return 0.5 * (word != meant)
         if word in real or _REAL_WORDS.fullmatch(word) or re.sub(r"\D", "", word) != re.sub(r"\D", "", meant):
             return 9
-        most = 2 if len(meant) > 7 else 1 if len(meant) > 2 else 0
+        most = 2 if len(meant) > 7 else int(len(meant) > 2 or len(word) > len(meant) == 2)
         return count if (count := _keystrokes(word, meant)) <= most else 9
 
     def distance(meant: list[str]) -> float:

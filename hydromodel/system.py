@@ -1,19 +1,21 @@
 """`System`: declared data that have passed their checks, and can become a Pyomo model."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration import cascade
+from hydromodel.declaration import cascade, timing
 from hydromodel.declaration.checks import data_faults, impossibilities
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.declaration.components.base import Component, Path, Problem
+from hydromodel.declaration.components.dated import zone_of
 from hydromodel.declaration.components.values import (
     is_list,
 )
 from hydromodel.declaration.system_data import UNIT_GROUPS, NetworkModel, SystemData
-from hydromodel.errors import InputError, did_you_mean
+from hydromodel.errors import InputError, InputWarning, did_you_mean
 from hydromodel.formulation import build_model
 
 
@@ -28,13 +30,18 @@ class System(SystemData):
         causes: list[str] = []
         if (graph := data.pop("cascade", None)) is not None:
             data["hydro"], causes = _routed(data.get("hydro"), graph)
-        _take_times_from_load(data)
+        if data.get("timezone") is None:
+            data["timezone"] = zone_of(data.get("start"))
         system, problems = super().draft(data, path)
+        system, found, notes = timing.settled(system)
+        problems = list(dict.fromkeys(problems + found))
         system, found = system._with_network_generators()
         problems += [*found, *(system.locate(path, "cascade", cause) for cause in causes)]
         problems += data_faults.problems(system)
         if problems:  # the network's full check needs a valid system
             return system, problems + data_faults.unknown_buses(system)
+        for note in notes:
+            warnings.warn(str(note), InputWarning, stacklevel=3)
         return system, data_faults.network_problems(system)
 
     def _with_network_generators(self) -> tuple[Self, list[Problem]]:
@@ -68,15 +75,6 @@ class System(SystemData):
         return f"<System '{self.name}': {self.period_count} periods, {', '.join(counts)}{network}>"
 
     __str__ = __repr__
-
-
-def _take_times_from_load(data: dict[str, Any]) -> None:
-    """A pandas Series on a DatetimeIndex brings its own timestamps."""
-    index: Any = getattr(data.get("load"), "index", None)
-    if hasattr(index, "tz") and data.get("timestamps") is None and data.get("start") is None:
-        data["timestamps"] = index
-        if data.get("timezone") is None:
-            data["timezone"] = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
 
 
 def _routed(plants: Any, graph: Any) -> tuple[Any, list[str]]:

@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping
+from datetime import datetime
 from typing import Any
 
 from hydromodel._disk.atomic import replacing, write_text
@@ -30,6 +31,12 @@ def escape(text: str) -> str:
 def unescape(cell: str) -> str:
     """The inverse of `escape`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def _date_format(time: datetime) -> str:
+    """A date cell has no UTC offset, so its format shows that, and the reader takes it from there."""
+    offset = time.isoformat(timespec="seconds")[19:]
+    return f"yyyy-mm-dd hh:mm{':ss' * bool(time.second)}" + (f'"{offset}"' if offset else "")
 
 
 def _plain(value: Any) -> Any:
@@ -85,7 +92,12 @@ def _fill(sheet: Any, table: list[list[Any]]) -> None:
     for row, values in enumerate(table, start=1):
         for column, value in enumerate(values, start=1):
             cell = sheet.cell(row, column)
-            if isinstance(value, str):
+            if isinstance(value, datetime) and (value.microsecond or value.year <= 1900):
+                cell.value = value.isoformat(" ")  # a date cell would not keep it
+            elif isinstance(value, datetime):
+                cell.value, cell.number_format = value.replace(tzinfo=None), _date_format(value)
+                widths[column] = max(widths.get(column, 0), len(cell.number_format))
+            elif isinstance(value, str):
                 cell.value = _CONTROL_CHARACTERS.sub("\ufffd", value)
                 cell.data_type = "s"  # openpyxl takes text that begins with "=" for a formula
                 widths[column] = max(widths.get(column, 10), min(len(value), 60))

@@ -9,7 +9,7 @@ from hydromodel.cli._exit import NOT_FEASIBLE
 
 @click.command()
 @click.argument("source", metavar="CASE|FILE")
-@click.argument("schedule", metavar="RESULT.json|SCHEDULE.csv")
+@click.argument("schedule", metavar="RESULT|SCHEDULE")
 @click.option("--network", type=click.Choice(["ac", "dc", "none"]), help="By default as the result says.")
 @click.option("--exact", is_flag=True, help="Make no allowance for rounded figures.")
 @click.pass_context

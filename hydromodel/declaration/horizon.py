@@ -1,9 +1,11 @@
 """The periods of a schedule: their lengths and, where they are known, their times."""
 
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 from zoneinfo import ZoneInfo
 
 from hydromodel.declaration.components.values import Values, at
@@ -27,8 +29,16 @@ class Horizon:
     def label(self, period: int) -> str:
         """A period as a user would name it."""
         if self.starts:
-            return f"period {period} ({self.starts[period - 1].isoformat(' ', 'minutes')})"
+            return f"period {period} ({spelt(self.starts[period - 1])})"
         return f"{'hour' if set(self.hours) == {1.0} else 'period'} {period}"
+
+
+def spelt(time: datetime) -> str:
+    return time.isoformat(" ", "minutes")
+
+
+def clock(time: datetime) -> datetime:
+    return time.replace(tzinfo=None)
 
 
 def find_zone(name: str | None) -> ZoneInfo | None:
@@ -50,8 +60,10 @@ def from_lengths(hours: Values, count: int, start: datetime | None, zone: ZoneIn
         raise ValueError("the periods run past the end of the calendar") from None
 
 
-def from_timestamps(timestamps: tuple[datetime, ...], hours: Values | None, zone: ZoneInfo | None) -> Horizon:
-    """Periods that begin at these times. The last is as long as `hours` says, or as the one before it."""
+def from_timestamps(
+    timestamps: Sequence[datetime], hours: Values | None, zone: ZoneInfo | None, end: datetime | None = None
+) -> Horizon:
+    """Periods that begin at these times. The last ends as `hours` or `end` say, or else a like step later."""
     if zone is None and len({time.tzinfo is None for time in timestamps}) > 1:
         raise ValueError("mixes times with and without a UTC offset; set timezone")
     starts: list[datetime] = []
@@ -60,14 +72,54 @@ def from_timestamps(timestamps: tuple[datetime, ...], hours: Values | None, zone
     lengths = [(later - earlier) / _HOUR for earlier, later in pairwise(starts)]
     for period, length in enumerate(lengths, start=1):
         if length <= 0:
-            hint = "" if starts[0].tzinfo else "; if the clock changes there, set timezone"
+            is_far = starts[0].tzinfo or length < -1
+            hint = f", {timestamps[period - 1]}" if is_far else "; if the clock changes there, set timezone"
             raise ValueError(f"value {period + 1}, {timestamps[period]}, is not after the one before{hint}")
         if hours is not None and abs(length - at(hours, period)) > 1 / 3600:
             raise ValueError(f"period {period} lasts {length:g} h, but hours says {at(hours, period):g}")
     if starts[0].tzinfo is None:
         _refuse_hidden_clock_change(starts, lengths)
-    last = at(hours, len(starts)) if hours is not None else lengths[-1] if lengths else 1.0
+    last = lengths[-1] if lengths else 1.0
+    if hours is not None:
+        last = at(hours, len(starts))
+    elif end := end or _next_in_calendar(starts):
+        if zone is None and not (end.tzinfo and starts[-1].tzinfo):
+            end = end.replace(tzinfo=starts[-1].tzinfo)
+        with suppress(ValueError):  # an interval may be said to end at a time that the clock skips
+            last = max((_localise(end, zone, starts[-1]) - starts[-1]) / _HOUR, 0) or last
     return Horizon((*lengths, last), tuple(starts))
+
+
+def _next_in_calendar(starts: Sequence[datetime]) -> datetime | None:
+    """After steps of whole months or days, which are not all equally long."""
+    recent = [clock(time) for time in starts[-3:]]
+    if len(recent) < 2 or len({time.time() for time in recent}) > 1:
+        return None
+    before, last = recent[-2:]
+    if all(time.day == last.day <= 28 for time in recent):
+        month = 2 * (12 * last.year + last.month - 1) - (12 * before.year + before.month - 1)
+        return last.replace(year=month // 12, month=month % 12 + 1)
+    return last + (last - before)
+
+
+def gaps(starts: Sequence[datetime]) -> list[tuple[int, float]]:
+    """The periods, from 0, that stand out as too long among even steps; each with the usual hours."""
+    is_daily = len({time.time() for time in starts}) == 1
+    steps = [(clock(b) - clock(a) if is_daily else b - a) / _HOUR for a, b in pairwise(starts)]
+    if len(steps) < 2:
+        return []
+    usual = max(counts := Counter(steps), key=lambda step: (counts[step], -step))
+    if len(steps) <= 3 and max(steps) > 20 * usual:
+        return [(steps.index(max(steps)), usual)]
+    if 3 * counts[usual] < 2 * len(steps) or (is_daily and len({time.day for time in starts}) == 1):
+        return []
+    found = []
+    for is_usual, group in groupby(range(len(steps)), lambda index: steps[index] == usual):
+        run = list(group)
+        # Several long periods in a row, or at one end, are a design.
+        is_slip = len(run) == 1 or (len(run) == 2 and 0 < run[0] < len(steps) - 2)
+        found += [(index, usual) for index in run if not is_usual and is_slip and steps[index] > usual]
+    return found
 
 
 def _localise(time: datetime, zone: ZoneInfo | None, previous: datetime | None) -> datetime:

@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from hydromodel._disk import spreadsheets
 from hydromodel._disk.atomic import write_text
+from hydromodel._version import __version__
 from hydromodel.errors import InputError
 from hydromodel.results import storage
 from hydromodel.results.contents import Contents
@@ -16,6 +18,7 @@ ENDINGS = (".json", ".csv", ".xlsx")
 _WATER = ("discharge", "spill", "volume")
 _OTHER_MW = ("pump_mw", "curtailed_mw", "reserve_mw")
 UNIT_SERIES = ("power_mw", *_WATER, *_OTHER_MW, "emission", "water_value", "vm_pu", "q_mvar")
+OTHER_SHEETS = ("summary", "network.binding", "variables", "violations", "history")  # they hold no series
 _SUMMARY = ("case", "status", "feasible", "cost", "lower_bound", "gap", "max_violation", "solver", "seed")
 
 
@@ -24,7 +27,12 @@ def save(result: Contents, path: str | os.PathLike[str]) -> None:
         case ".json":
             write_text(path, storage.to_json(result))
         case ".csv":
-            spreadsheets.write_csv(path, _rows(result, columns(result)) if result.hours else _values(result))
+            spreadsheets.write_csv(
+                path,
+                _rows(result, columns(result) | _variable_columns(result))
+                if result.hours
+                else _values(result),
+            )
         case ".xlsx":
             spreadsheets.write_workbook(path, _sheets(result))
         case _:
@@ -36,9 +44,15 @@ def network_series(network: Mapping[str, Any]) -> dict[str, dict[str, list[float
     return {key: table for key, table in network.items() if isinstance(table, dict) and key != "replay"}
 
 
+def unit_series(result: Contents) -> list[str]:
+    """The usual keys, and then any other that the result's units have."""
+    return list(dict.fromkeys([*UNIT_SERIES, *(key for unit in result.units.values() for key in unit)]))
+
+
 def _tables(result: Contents) -> dict[str, dict[str, list[float]]]:
     tables = {
-        key: {name: unit[key] for name, unit in result.units.items() if key in unit} for key in UNIT_SERIES
+        key: {name: unit[key] for name, unit in result.units.items() if key in unit}
+        for key in unit_series(result)
     }
     tables["shedding"] = result.shedding
     tables |= {f"network.{key}": table for key, table in network_series(result.network).items()}
@@ -53,10 +67,22 @@ def columns(result: Contents) -> dict[str, list[float]]:
     return {"hours": result.hours, **result.totals, **series}
 
 
-def _rows(result: Contents, table: Mapping[str, list[Any]]) -> list[list[Any]]:
+def _variable_columns(result: Contents) -> dict[str, list[Any]]:
+    """The user's own variables belong to no period, so they fill as many pairs of columns as they need."""
+    count, pairs = len(result.hours), list(result.variables.items())
+    found: dict[str, list[Any]] = {}
+    for number, first in enumerate(range(0, len(pairs), count), start=1):
+        names, values = zip(*[*pairs[first : first + count], *[(None, None)] * count][:count], strict=True)
+        found |= {f"variable.name.{number}": list(names), f"variable.value.{number}": list(values)}
+    return found
+
+
+def _rows(result: Contents, table: Mapping[str, list[Any]], date_cells: bool = False) -> list[list[Any]]:
     labels: dict[str, Any] = {"period": range(1, len(result.hours) + 1)}
     if result.timestamps:
-        labels["start"] = result.timestamps
+        labels["start"] = (
+            [*map(datetime.fromisoformat, result.timestamps)] if date_cells else result.timestamps
+        )
     return [[*labels, *table], *map(list, zip(*labels.values(), *table.values(), strict=True))]
 
 
@@ -66,12 +92,13 @@ def _values(result: Contents) -> list[list[Any]]:
 
 def _sheets(result: Contents) -> dict[str, list[Any]]:
     facts = [[key, getattr(result, key)] for key in (*_SUMMARY, "seconds", "volume_unit", "flow_unit")]
+    facts += [["network", result.network.get("model")], ["version", __version__]]
     facts += [[f"{name} cost", value] for name, value in result.cost_parts.items()]
     facts += [["note", line] for line in (*result.impossibilities, *result.notes)]
     sheets: dict[str, list[Any]] = {"summary": [["key", "value"], *facts]}
     if result.hours:
-        sheets["totals"] = _rows(result, {"hours": result.hours, **result.totals})
-    sheets |= {key: _rows(result, table) for key, table in _tables(result).items()}
+        sheets["totals"] = _rows(result, {"hours": result.hours, **result.totals}, date_cells=True)
+    sheets |= {key: _rows(result, table, date_cells=True) for key, table in _tables(result).items()}
     if binding := result.network.get("binding"):
         sheets["network.binding"] = [list(binding[0]), *(list(limit.values()) for limit in binding)]
     if result.variables:

@@ -38,8 +38,8 @@ class Result(Contents):
 
     def table(self, key: str) -> "pd.DataFrame":
         """One series, such as "pump_mw" or "q_mvar", of every unit that has it: periods × units."""
-        if key not in export.UNIT_SERIES:
-            raise InputError(f"table: units have no series '{key}'{similar_field(key, export.UNIT_SERIES)}")
+        if key not in (known := export.unit_series(self)):
+            raise InputError(f"table: units have no series '{key}'{similar_field(key, known)}")
         return self._frame({name: series[key] for name, series in self.units.items() if key in series})
 
     def network_table(self, key: str) -> "pd.DataFrame":

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
 from hydromodel.errors import InputError
 from hydromodel.networks.elements import Net, Number, Positive, Record
@@ -17,8 +17,13 @@ def _ordered(limits: tuple[float, ...]) -> tuple[float, ...]:
     return limits
 
 
+class _Scales(tuple[float, ...]):
+    given: Any  # the series as it came, in which a system finds its times
+
+
 def _as_scale(value: Any) -> float | tuple[float, ...]:
     """A number, or one for each period."""
+    given = getattr(value, "given", value)
     value = value.tolist() if hasattr(value, "tolist") else value
     factors = []
     for factor in value if isinstance(value, list | tuple) else [value]:
@@ -30,10 +35,12 @@ def _as_scale(value: Any) -> float | tuple[float, ...]:
             raise ValueError(f"expected a factor of 0 or more, or one for each period, not {factor!r:.40}")
     if not factors:
         raise ValueError("the list is empty")
-    return factors[0] if len(factors) == 1 else tuple(factors)
+    scales = _Scales(factors)
+    scales.given = given
+    return factors[0] if len(factors) == 1 else scales
 
 
-Scale = Annotated[float | tuple[float, ...], BeforeValidator(_as_scale)]
+Scale = Annotated[float | tuple[float, ...], WrapValidator(lambda value, _: _as_scale(value))]
 Band = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
 ShuntSteps = Annotated[tuple[Number, Number, Positive], AfterValidator(_ordered)]
 

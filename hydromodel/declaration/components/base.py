@@ -1,6 +1,6 @@
 """What all components share: documented fields, and validation that reports every problem at once."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, get_args
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from hydromodel._disk.inputs import remembering
+from hydromodel.declaration.components.dated import Dated
 from hydromodel.declaration.components.hints import unknown_field
 from hydromodel.declaration.components.values import Kind, is_list, shown
 from hydromodel.errors import InputError, similar_field
@@ -126,10 +127,43 @@ class Component(BaseModel):
         draft: Any = cls.model_construct(**values)
         for key in described.keys() - values.keys():
             draft.__dict__.pop(key, None)
-        for check in cls.checks:
-            with suppress(InvalidFieldError):
-                causes += check(draft)
+        causes += draft._findings()
         return draft, [draft.locate(path, key, cause) for key, cause in causes] + problems
+
+    def _findings(self) -> list[tuple[str, str]]:
+        """A check that reads a dated series waits until a system has put that on its periods."""
+        subject = self
+        causes: list[tuple[str, str]] = []
+        if waiting := self.dated_fields():
+            subject = self.model_copy()
+            for key in waiting:
+                del subject.__dict__[key]
+        for check in self.checks:
+            with suppress(InvalidFieldError):
+                causes.extend(check(subject))
+        return causes
+
+    def dated_fields(self) -> list[str]:
+        return [
+            key
+            for key, value in self.__dict__.items()
+            if isinstance(value, tuple) and any(isinstance(part, Dated) for part in (value, *value[:2]))
+        ]
+
+    @remembering
+    def copy_with(self, changes: Mapping[str, Any]) -> Self:
+        """Unlike `replace`, without any check, so that it also serves a draft."""
+        return self.model_copy(update=changes)
+
+    def recheck(self, path: Path, fields: Iterable[str]) -> list[Problem]:
+        """What is wrong once these fields have got their values for each period."""
+        causes = []
+        for key in fields:
+            try:
+                _adapter(type(self), key).validate_python(self.__dict__[key])
+            except ValidationError as error:
+                causes.append((key, str(error.errors()[0]["ctx"]["error"])))
+        return [self.locate(path, key, cause) for key, cause in causes + self._findings()]
 
     def locate(self, path: Path, field: str, cause: str) -> Problem:
         """A problem with one of this component's fields."""

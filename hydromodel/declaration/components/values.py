@@ -12,6 +12,7 @@ from typing import Annotated, Any
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
+from hydromodel.declaration.components.dated import Dated, dated, times_of, with_times_of
 from hydromodel.errors import did_you_mean, shortened
 
 # Beyond this, squares and products of the data lose the digits that the tolerance needs, or overflow.
@@ -135,9 +136,17 @@ def _name(value: Any) -> str:
 def _timestamp(value: Any) -> datetime:
     try:
         # Through text, so that pandas and NumPy times become plain ones and a zone becomes its offset.
-        return datetime.fromisoformat(str(value).strip())
+        return datetime.fromisoformat(str(getattr(value, "start_time", value)).strip())
     except ValueError:
         raise ValueError(f"must be a date and time such as 2026-03-29 01:15, not {shown(value)}") from None
+
+
+def _timestamps(value: Any) -> tuple[datetime, ...]:
+    items = _items(value, "a list of times")
+    times = value.times if isinstance(value, Dated) else times_of(value if hasattr(value, "freq") else items)
+    if times is None or times.is_relative:
+        return read_each(items, _timestamp)
+    return dated(times.starts, times)
 
 
 def _list_of(read: Callable[[Any], Any], expected: str) -> Callable[[Any], tuple[Any, ...]]:
@@ -150,9 +159,14 @@ def _series_of(read: Callable[[Any], float]) -> Callable[[Any], Values]:
             return read(value)
         if not (values := read_each(_items(value, "a series"), read)):
             raise ValueError("is an empty series")
-        return values
+        return with_times_of(value, values)
 
     return read_series
+
+
+def _history(value: Any) -> Values:
+    values = _series_of(_amount)(value)
+    return tuple(values) if isinstance(values, tuple) else values
 
 
 def _limits_of(read: Callable[[Any], float], lowest: float) -> Kind:
@@ -166,6 +180,8 @@ def _limits_of(read: Callable[[Any], float], lowest: float) -> Kind:
         low, high = read_each(ends, _series_of(read_end), ("min", "max"))
         if math.inf in each(low) or -math.inf in each(high):
             raise ValueError("leaves no finite value between min and max")
+        if isinstance(low, Dated) or isinstance(high, Dated):  # compared once they are on the same periods
+            return low, high
         lengths = {len(end) for end in (low, high) if isinstance(end, tuple)}
         for t in range(1, min(lengths, default=1) + 1):
             if at(low, t) > at(high, t):
@@ -232,10 +248,10 @@ Matrix = Annotated[tuple[tuple[float, ...], ...], Kind("matrix", _list_of(_numbe
 Series = Annotated[Values, Kind("series", _series_of(_number))]
 AmountSeries = Annotated[Values, Kind("series", _series_of(_amount))]
 PositiveSeries = Annotated[Values, Kind("series", _series_of(_positive))]
-History = Annotated[Values, Kind("history", _series_of(_amount))]  # a series that precedes the horizon
+History = Annotated[Values, Kind("history", _history)]  # a series that precedes the horizon
 Limits = Annotated[tuple[Values, Values], _limits_of(_amount, 0.0)]
 SignedLimits = Annotated[tuple[Values, Values], _limits_of(_number, -math.inf)]
 ConstantLimits = Annotated[tuple[float, float], Kind("limits", _constant_limits, ("min", "max"))]
 Zones = Annotated[tuple[tuple[float, float], ...], Kind("zones", _list_of(_zone, "a list of pairs"))]
 Timestamp = Annotated[datetime, Kind("timestamp", _timestamp)]
-Timestamps = Annotated[tuple[datetime, ...], Kind("timestamps", _list_of(_timestamp, "a list of times"))]
+Timestamps = Annotated[tuple[datetime, ...], Kind("timestamps", _timestamps)]

@@ -130,5 +130,7 @@ def _value(cell: Any, is_formula: bool, is_stale: bool) -> Any:
     if value is None:
         return UNCALCULATED if is_formula and cell.data_type != "str" else None
     if isinstance(value, datetime):  # times filled down by a formula drift by milliseconds
-        return (value + timedelta(seconds=0.5)).replace(microsecond=0)
+        value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
+        offset = re.search(r"[+-]\d\d:\d\d(:\d\d)?$", re.sub(r'["\\]|;@$', "", cell.number_format))
+        return datetime.fromisoformat(value.isoformat() + offset[0]) if offset else value
     return None if isinstance(value, str) and not value.strip() else value

@@ -20,7 +20,9 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _SUMMARY = re.compile(r"\s*(average|avg|mean|median|min(imum)?|max(imum)?|grand total)\W*", re.IGNORECASE)
-_NO_HEADING = re.compile(r"nan|n/?a|null|#.*|\d+[-/.:]\d+[-/.:\d tz+apm]*", re.IGNORECASE)
+_NO_HEADING = re.compile(
+    r"nan|n/?a|null|#.*|\d+[-/.:]\d+[-/.:\d tz+apm]*|\d+[-/.]\d+[-/.]\d+[ t]\d+:.*", re.IGNORECASE
+)
 
 
 class Row(NamedTuple):

@@ -1,7 +1,6 @@
 """Gathering a system's series into one table while the rest of it is written."""
 
 from collections.abc import Sequence
-from datetime import datetime
 from typing import Any
 
 
@@ -12,7 +11,7 @@ class SeriesTable:
     def add(self, owner: str, field: str, values: Sequence[Any]) -> str:
         """Returns the heading. Fields have no spaces, so no two are alike."""
         heading = f"{owner} {field}".strip()
-        self._columns[heading] = [v.isoformat(" ") if isinstance(v, datetime) else v for v in values]
+        self._columns[heading] = values
         return heading
 
     def rows(self) -> list[list[Any]]:

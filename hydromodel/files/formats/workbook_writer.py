@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -43,8 +42,6 @@ def _cells(field: FieldDescription, value: Any, owner: str, series: SeriesTable)
     if value is None:
         # An empty cell is never read as zero.
         return [0] if field.default == 0 and field.kind != "flag" else [None] * len(columns)
-    if isinstance(value, datetime):  # as text, because a workbook's dates have no UTC offset
-        return [value.isoformat(" ")]
     if isinstance(value, tuple) and field.kind == "integers":
         runs = [[n for _, n in run] for _, run in groupby(enumerate(value), lambda pair: pair[1] - pair[0])]
         return ["; ".join(f"{run[0]} to {run[-1]}" if run[2:] else "; ".join(map(str, run)) for run in runs)]

@@ -2,13 +2,16 @@
 
 import re
 import warnings
+from contextlib import suppress
 from typing import Any
 
 from hydromodel._version import __version__
 from hydromodel.declaration.components.base import Path
 from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.horizon import find_zone
 from hydromodel.errors import InputError, InputWarning, shortened, similar_field
 from hydromodel.files.cells.text import key, words
+from hydromodel.files.cells.timeline import Calendar
 from hydromodel.files.parsing import doubts
 from hydromodel.files.parsing.field_values import UNREAD, Reading
 from hydromodel.files.parsing.raw_record import Record
@@ -40,7 +43,6 @@ def assemble(record: Record, reading: Reading) -> System:
         raise InputError(*shortened(problems, MOST_PROBLEMS))
     for note in (
         *doubts.unused_columns(reading.columns.own or (), reading.used),
-        *doubts.other_times(reading.used, system.horizon, reading.date_order),
         *doubts.odd_counts(reading.used, system.horizon),
         *doubts.energies(reading.used, system.horizon),
     ):
@@ -79,7 +81,12 @@ def _read_settings(record: Record, reading: Reading) -> None:
             cause = f"must be {' or '.join(map(repr, allowed))}, not {shown(settings.pop(name))}"
             reading.problems.append(f"{reading.place((name,))}: system, {name}: {cause}")
     reading.figures.declared = reading.columns.decimal = settings.get("decimal")
-    reading.columns.encoding, reading.date_order = settings.get("encoding"), settings.get("date_order")
+    reading.columns.encoding, zone = settings.get("encoding"), None
+    with suppress(ValueError):  # reported with the system's other fields
+        zone = find_zone(
+            next((v.strip() for k, v in record.items() if key(k) == "timezone" and isinstance(v, str)), None)
+        )
+    reading.columns.calendar = Calendar(settings.get("date_order"), zone)
 
 
 def _network(record: Any, reading: Reading) -> Any:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +9,8 @@ from hydromodel.declaration.horizon import Horizon
 from hydromodel.files.cells import convert
 from hydromodel.files.cells.tables import Grid, Table
 from hydromodel.files.cells.text import key, split_unit
-from hydromodel.files.parsing.series_columns import COUNT_HEADINGS, TIME_HEADINGS, Column, series_of
+from hydromodel.files.cells.timeline import time_columns
+from hydromodel.files.parsing.series_columns import COUNT_HEADINGS, Column, series_of
 
 
 def unused_columns(sheets: Sequence[Grid], used: Sequence[Column]) -> Iterator[str]:
@@ -24,29 +24,13 @@ def unused_columns(sheets: Sequence[Grid], used: Sequence[Column]) -> Iterator[s
             yield f"{grid.place}: no field names {which}; a column counts only where a cell names it"
 
 
-def other_times(used: Sequence[Column], horizon: Horizon, date_order: str | None) -> Iterator[str]:
-    """Rows are matched by position, so times beside a series that are not the system's deserve a word."""
-    for table in dict.fromkeys(column.table for column in used):
-        times = _times(table, date_order)
-        if horizon.starts is not None:
-            for period, (time, start) in enumerate(zip(times, horizon.starts, strict=False), start=1):
-                if time.replace(tzinfo=None) != start.replace(tzinfo=None) and time != start:
-                    yield f"{table.grid.place}: the row of {time} is used for {horizon.label(period)}"
-                    break
-        elif len(times) > 1 and (times[0].tzinfo is None) == (times[1].tzinfo is None):
-            step = (times[1] - times[0]) / timedelta(hours=1)
-            if step > 0 and abs(step - horizon.hours[0]) > 1e-3:
-                yield (
-                    f"{table.grid.place}: its times are {step:g} h apart, but a period lasts "
-                    f"{horizon.hours[0]:g} h; set hours, or name that column in timestamps"
-                )
-
-
 def odd_counts(used: Sequence[Column], horizon: Horizon) -> Iterator[str]:
     """A column that counts hours shows a row that is lost or out of place, or that is no period at all."""
     for table in dict.fromkeys(column.table for column in used):
         keys = {key(split_unit(text)[0]): index for index, text in table.headings.items()}
         if (column := next((keys[name] for name in COUNT_HEADINGS if name in keys), None)) is None:
+            continue
+        if column in time_columns(table):
             continue
         counts = [_count(row.at(column), table) for row in table.periods]
         if None not in counts[:2] and counts[-1] is None:
@@ -73,13 +57,3 @@ def energies(used: Sequence[Column], horizon: Horizon) -> Iterator[str]:
         for column in used:
             if column.table.units[column.index].lower() == "mwh":
                 yield f"{column.place}: is headed MWh, but is read as MW, and not all periods last an hour"
-
-
-def _times(table: Table, date_order: str | None) -> list[datetime]:
-    for heading in TIME_HEADINGS:
-        with suppress(ValueError):
-            if (index := table.find(heading)) is not None:
-                times = Column(table, index).times(date_order)
-                # Dates alone, with the hour in another column, say nothing of the periods.
-                return times if any(time.hour or time.minute for time in times) else []
-    return []

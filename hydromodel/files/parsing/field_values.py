@@ -11,8 +11,9 @@ from hydromodel.errors import InputError
 from hydromodel.files.cells import convert, times
 from hydromodel.files.cells.numbers import Figures
 from hydromodel.files.cells.text import key, words
+from hydromodel.files.cells.timeline import CellsError
 from hydromodel.files.parsing.raw_record import Record
-from hydromodel.files.parsing.series_columns import CellsError, Column, Columns
+from hydromodel.files.parsing.series_columns import Column, Columns
 from hydromodel.files.schema import KEYED_KINDS, Fields, columns_of, parts_of, spellings
 
 # Stands for a value whose problem is reported already. No field accepts it, so no check builds on it.
@@ -23,7 +24,6 @@ _MOST_KEYS = 200  # a hint for each of a million unknown keys would take minutes
 class Reading:
     def __init__(self, figures: Figures, columns: Columns, problems: Sequence[str] = ()) -> None:
         self.figures, self.columns = figures, columns
-        self.date_order: str | None = None
         self.problems = list(problems)
         self.places: dict[Path, str] = {}
         self.used: list[Column] = []
@@ -139,6 +139,7 @@ class _Slot:
 
     def _value(self, value: Any, kind: str, column: str) -> Any:
         reading, figures, is_text = self.reading, self.reading.figures, isinstance(value, str)
+        calendar = reading.columns.calendar
         match kind:
             case "text":
                 return convert.text(value)
@@ -153,7 +154,7 @@ class _Slot:
             case "number":
                 return convert.number(value, figures)
             case "series" if isinstance(value, dict) or (is_text and not convert.is_number(value)):
-                return self._column(value, column).numbers()
+                return reading.columns.numbers(self._column(value, column))
             case "limits" if isinstance(value, list) and len(value) == 2:
                 return [
                     self._value(end, "series", c)
@@ -166,12 +167,16 @@ class _Slot:
             case "integers" if not isinstance(value, list):
                 return convert.periods(convert.text(value))
             case "timestamp":
-                return times.read_time(value, reading.date_order or times.order_of([value]))
+                return times.read_time(value, calendar.order or times.order_of([value]), calendar.zone)
             case "timestamps" if isinstance(value, list):
-                order = reading.date_order or times.order_of(value)
-                return read_each(value, lambda time: times.read_time(time, order))
+                order = calendar.order or times.order_of(value)
+                return read_each(value, lambda time: times.read_span(time, order, calendar.zone)[0])
+            case "timestamps" if isinstance(value, dict) and isinstance(value.get("column"), list):
+                if len(names := value["column"]) != 2:
+                    raise ValueError("column must be one heading, or two: those of the date and of the hour")
+                return reading.columns.times(*(self._column(value | {"column": n}, column) for n in names))
             case "timestamps" if isinstance(value, str | dict):
-                return self._column(value, column).times(reading.date_order)
+                return reading.columns.times(self._column(value, column))
             case "component" | "components":
                 return self._components(value)
             case "coefficients" if is_text:

@@ -1,7 +1,7 @@
 """Series that are kept in a column of a CSV file or a sheet, and named where they are used."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -9,23 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from hydromodel._disk.reading import read_bytes
+from hydromodel.declaration.components.dated import Times, dated
 from hydromodel.declaration.components.values import MOST_PERIODS, shown
 from hydromodel.errors import InputError, InputWarning, did_you_mean
-from hydromodel.files.cells import convert, delimited, sheets, times
+from hydromodel.files.cells import convert, delimited, sheets
 from hydromodel.files.cells.tables import REMARKS, Grid, Row, Table
 from hydromodel.files.cells.text import decode, key, split_unit
+from hydromodel.files.cells.timeline import TIME_HEADINGS, Calendar, CellsError, read_cells, time_columns
 
-TIME_HEADINGS = ("timestamps", "timestamp", "time", "datetime", "date", "start")
 COUNT_HEADINGS = ("period", "hour", "interval", "t")
 _LABELS = (*COUNT_HEADINGS, *TIME_HEADINGS)
-_MOST_CELL_PROBLEMS = 5
-
-
-class CellsError(ValueError):
-    """What is wrong with the cells of a column, as (place, cause)."""
-
-    def __init__(self, found: list[tuple[str, str]]) -> None:
-        self.found = found
 
 
 @dataclass(frozen=True)
@@ -37,39 +30,10 @@ class Column:
     def place(self) -> str:
         return f"{self.table.grid.place}, column '{self.table.headings[self.index]}'"
 
-    def numbers(self) -> list[Any]:
-        return self._read(partial(convert.number, figures=self.table.grid.figures))
-
-    def times(self, order: str | None) -> list[Any]:
-        order = order or times.order_of(row.at(self.index) for row in self.table.periods)
-        return self._read(lambda cell: times.read_time(convert.filled(cell), order))
-
-    def _read(self, read: Callable[[Any], Any]) -> list[Any]:
-        rows = _in_order(self.table)
-        if not 0 < len(rows) <= MOST_PERIODS:
-            limit = f"has more than {MOST_PERIODS:,} rows, which is the limit"
-            raise CellsError([(self.place, limit if rows else "has no values")])
-        values, found = [], []
-        for row in rows:
-            try:
-                values.append(read(row.at(self.index)))
-            except ValueError as error:
-                found.append((self.table.cell_place(row, self.index), str(error)))
-        most = _MOST_CELL_PROBLEMS if values else 1  # where no cell can be read, one cause is behind it
-        if len(found) > most + 1:
-            found[most:] = [(self.place, f"{len(found) - most:,} more cells cannot be read")]
-        if found:
-            raise CellsError(found)
-        for row, following in pairwise(rows) if len(self.table.headings) == 1 else ():
-            if following.number > row.number + 1:
-                note = f"{self.place}: the empty row {row.number + 1} is skipped, not counted as a period"
-                warnings.warn(note, InputWarning, stacklevel=1)
-        return values
-
 
 def _in_order(table: Table) -> list[Row]:
     """A column called "period" orders the rows, and shows one that is lost. Hours of the day may repeat."""
-    if (column := table.find("period")) is None:
+    if (column := table.find("period")) is None or column in time_columns(table):
         return table.periods
     try:
         numbered = [(convert.integer(row.at(column), table.grid.figures), row) for row in table.periods]
@@ -90,7 +54,48 @@ class Columns:
         self.folder, self.own = folder, own
         self.encoding: str | None = None
         self.decimal: str | None = None
+        self.calendar = Calendar()
+        self._timelines: dict[Table, tuple[list[Row], Times | None]] = {}
         self._files: dict[tuple[Path, str], dict[str, Grid]] = {}
+
+    def numbers(self, column: Column) -> tuple[Any, ...]:
+        """With their times, if the table has any."""
+        table = column.table
+        rows, times = self._timeline(column, time_columns(table))
+        values = read_cells(table, rows, column.index, partial(convert.number, figures=table.grid.figures))
+        for row, following in pairwise(rows) if len(table.headings) == 1 else ():
+            if following.number > row.number + 1:
+                note = f"{column.place}: the empty row {row.number + 1} is skipped, not counted as a period"
+                warnings.warn(note, InputWarning, stacklevel=1)
+        return dated(values, times)
+
+    def times(self, column: Column, hour: Column | None = None) -> tuple[Any, ...]:
+        table = column.table
+        chosen = (column.index, hour.index) if hour else time_columns(table, column.index)
+        rows, _ = self._timeline(column, time_columns(table))
+        ordered, times = self.calendar.read(table, _in_order(table), chosen)
+        if ordered != rows:
+            raise CellsError([(column.place, "runs backwards; sort the rows from oldest to newest")])
+        return dated(times.starts, times)
+
+    def _timeline(self, column: Column, chosen: tuple[int, ...]) -> tuple[list[Row], Times | None]:
+        """The rows in the order in which every column of their table is read."""
+        table = column.table
+        if table not in self._timelines:
+            rows = _in_order(table)
+            if not 0 < len(rows) <= MOST_PERIODS:
+                limit = f"has more than {MOST_PERIODS:,} rows, which is the limit"
+                raise CellsError([(column.place, limit if rows else "has no values")])
+            self._timelines[table] = rows, None
+            try:
+                # A day beside each of its rows says nothing of the periods.
+                if chosen and len(
+                    set((found := self.calendar.read(table, rows, chosen))[1].starts)
+                ) * 2 > len(rows):
+                    self._timelines[table] = found
+            except CellsError as error:  # no fault until the times are needed
+                self._timelines[table] = rows, Times(file=table.grid.place, fault=": ".join(error.found[0]))
+        return self._timelines[table]
 
     def find(self, reference: Any, names: Sequence[str]) -> Column:
         """From a table {file, column, sheet}, a file's name, or the heading of one of the own columns.
@@ -143,10 +148,11 @@ class Columns:
 
 def series_of(table: Table) -> dict[int, str]:
     keys = {i: key(split_unit(text)[0]) for i, text in table.headings.items() if not text.startswith("#")}
+    labels = time_columns(table)
     return {
         i: table.headings[i]
         for i, name in keys.items()
-        if name not in _LABELS and not REMARKS.fullmatch(name)
+        if name not in _LABELS and i not in labels and not REMARKS.fullmatch(name)
     }
 
 
@@ -177,6 +183,8 @@ def _implied(grids: list[Grid], names: Sequence[str], path: Path) -> Column:
         if column := _lookup(grids, name):
             return column
     tables = [grid.table() for grid in grids if grid.has_header]
+    if is_time and (found := [Column(table, i) for table in tables for i in time_columns(table)[:1]]):
+        return found[0]
     series = {Column(table, i): heading for table in tables for i, heading in series_of(table).items()}
     if len(series) == 1 and not is_time:
         return next(iter(series))

@@ -26,6 +26,11 @@ _QUANTITIES |= {word: key for key, words in _WORDS.items() for word in words}
 NETWORK_SERIES = ("tap_ratio", "shunt_mvar")
 
 
+def is_dual(key: str) -> bool:
+    """Prices come from a solver's duals, which no decision determines."""
+    return key == "price" or key.endswith(("_price", "_value"))
+
+
 def is_beside(heading: str) -> bool:
     return bool(_BESIDE.fullmatch(words(heading)))
 
@@ -40,14 +45,14 @@ def is_known(heading: str, system: SystemData) -> bool:
     return True
 
 
-def interpret(heading: str, system: SystemData) -> tuple[str, str] | None:
+def interpret(heading: str, system: SystemData, is_export: bool = False) -> tuple[str, str] | None:
     """(quantity, owner), or None for a column to pass over. Raises ValueError if it is neither."""
     if exported := re.fullmatch(r"(network\.)?(\w+)\[(.+)\]", heading):
         network, key, owner = exported.groups()
         if (
             key in NETWORK_SERIES
             or key == "shedding"
-            or (not network and key in UNIT_SERIES and owner in system.units)
+            or (not network and (is_export or key in UNIT_SERIES) and owner in system.units)
         ):
             return key, owner
         if network:

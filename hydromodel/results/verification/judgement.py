@@ -12,7 +12,7 @@ from hydromodel.feasibility import TOLERANCE, Check, Model, Violation, check_mod
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.water import violation_scale
 from hydromodel.results import Result
-from hydromodel.results.export import network_series
+from hydromodel.results.export import UNIT_SERIES, network_series
 from hydromodel.results.extraction import KEY_OF_COMPONENT, contents, replay
 from hydromodel.results.summary import money
 from hydromodel.results.verification.decisions import Decisions, load_own_variables
@@ -96,6 +96,9 @@ def _series_mismatches(
         if (key, name) not in computed:
             if key in ("pump_mw", "curtailed_mw", "shedding") and any(stated):
                 yield f"{key}[{name}] is stated, but the system does not allow it"
+            elif name and key not in UNIT_SERIES and key != "shedding":
+                note = f"{key}[{name}] is no series of this system, and is not checked"
+                schedule.notes += [note] * (note not in schedule.notes)
             continue
         if uncertainty and not is_modelled:  # there is no telling how far rounding moves it
             continue

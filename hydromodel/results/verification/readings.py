@@ -24,7 +24,7 @@ def verify(
     """Recompute a schedule from its decisions, trusting no cost or derived series that it states.
 
     `problem` is what `solve` takes. `schedule` is a Result, a mapping in the result file's layout, or the
-    path of a JSON result or a CSV table. Figures that this package did not write are taken as rounded to
+    path of a result's file or of a table. Figures that this package did not write are taken as rounded to
     their printed digits, unless `exact` is set.
     """
     problem = resolve(problem, network)

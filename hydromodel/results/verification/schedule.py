@@ -11,16 +11,16 @@ from typing import Any
 from hydromodel.declaration.components.values import LARGEST_NUMBER, is_list, shown
 from hydromodel.declaration.system_data import SystemData
 from hydromodel.errors import InputError, did_you_mean, shortened
+from hydromodel.files.cells import delimited, sheets
 from hydromodel.results import Result, storage
 from hydromodel.results.export import UNIT_SERIES
+from hydromodel.results.verification import workbook
+from hydromodel.results.verification.headings import is_dual
 from hydromodel.results.verification.rounding import half_widths
 from hydromodel.results.verification.typed_schedule import read_typed
 
 # Series are keyed by (quantity, owner), as in ("discharge", "H1"), ("shedding", "load") or ("loss_mw", "").
 Key = tuple[str, str]
-
-# Prices come from a solver's duals, which no decision determines.
-_UNCHECKED = ("water_value", "price", "reserve_price")
 
 
 @dataclass
@@ -40,17 +40,23 @@ class Schedule:
 
 
 def read_schedule(source: Any, system: SystemData | None, exact: bool) -> Schedule:
-    """From a Result, a mapping in the result layout, or the path of a JSON result or a CSV table."""
+    """From a Result, a mapping in the result layout, or the path of a result's file or a table."""
     notes: list[str] = []
     place = "schedule"
     if isinstance(source, Result):
         source = source.to_dict()
     elif isinstance(source, str | os.PathLike):
         place = str(source)
-        if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
+        if (ending := Path(source).suffix.lower()) in delimited.ENDINGS:
             source, notes = read_typed(Path(source), system)
-        elif Path(source).suffix.lower() == ".xlsx":
-            raise InputError(f"{place}: a schedule is read from a JSON result or a CSV table, not a workbook")
+        elif ending in sheets.ENDINGS:
+            grids = sheets.read_grids(Path(source))
+            if workbook.is_result(grids):
+                source = workbook.read_result(grids)
+            elif len(grids) == 1:
+                source, notes = read_typed(Path(source), system, *grids.values())
+            else:
+                raise InputError(f"{place}: is neither a result's workbook nor one sheet with a schedule")
         else:
             source = storage.read_json(source)
     storage.check_format(source, place)
@@ -76,6 +82,10 @@ def read_schedule(source: Any, system: SystemData | None, exact: bool) -> Schedu
         claims=source,
         notes=notes,
     )
+
+
+def _is_series(values: Any) -> bool:
+    return is_list(values) and all(isinstance(value, numbers.Real | Decimal) for value in values)
 
 
 class _Reader:
@@ -110,13 +120,13 @@ class _Reader:
                 hint = did_you_mean(name, known.keys() - units.keys())
                 self.problems.append(f"units.{name}: system '{self.system.name}' has no such unit{hint}")
             for quantity, values in self.table(units, name, "units.").items():
-                if quantity in UNIT_SERIES:
+                if quantity in UNIT_SERIES or _is_series(values):
                     given[quantity, name] = f"units.{name}.{quantity}", values
         given |= {("shedding", n): (f"shedding.{n}", v) for n, v in self.table(data, "shedding").items()}
         given |= {(key, ""): (f"totals.{key}", v) for key, v in self.table(data, "totals").items()}
         count, series = self.system.period_count, {}
         for key, (place, values) in given.items():
-            if key[0] in _UNCHECKED or values is None:
+            if is_dual(key[0]) or values is None:
                 continue
             if not is_list(values) or len(values := list(values)) != count:
                 self.problems.append(f"{place}: must have one value for each of the {count} periods")

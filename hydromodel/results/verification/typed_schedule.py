@@ -1,5 +1,7 @@
 """A schedule typed into a CSV table: one row for each period, or one for each unit and period."""
 
+import re
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -8,23 +10,30 @@ from hydromodel._disk.reading import read_bytes
 from hydromodel.declaration.system_data import SystemData
 from hydromodel.errors import InputError, shortened
 from hydromodel.files.cells.delimited import read_grid
-from hydromodel.files.cells.tables import Row, Table
+from hydromodel.files.cells.tables import Grid, Row, Table
 from hydromodel.files.cells.text import decode, split_unit, words
 from hydromodel.results.verification import headings
 
 
-def _table(path: Path, system: SystemData | None) -> Table:
+def _table(path: Path, system: SystemData | None, sheet: Grid | None) -> Table:
     accented = next((name for name in (system.units if system else ()) if not name.isascii()), "")
-    grid = read_grid(decode(read_bytes(path), str(path), expected=accented).text, str(path))
+    if sheet is None:
+        grid = read_grid(decode(read_bytes(path), str(path), expected=accented).text, str(path))
+    else:
+        rows = [Row(number, [None if c is None else str(c) for c in cells]) for number, cells in sheet.rows]
+        grid = replace(sheet, rows=rows)
+        grid.figures.declared = "."
     grid.figures.remedy = "save the table with commas between its cells, and decimal points"
     if system is None:
         return grid.table(lambda heading: words(heading) in ("variable", "value"))
     return grid.table(lambda heading: headings.is_known(heading, system))
 
 
-def read_typed(path: Path, system: SystemData | None) -> tuple[dict[str, Any], list[str]]:
+def read_typed(
+    path: Path, system: SystemData | None, sheet: Grid | None = None
+) -> tuple[dict[str, Any], list[str]]:
     """The table in the result layout, with figures as Decimals that keep their digits; and notes on it."""
-    source = _table(path, system)
+    source = _table(path, system, sheet)
     problems: list[str] = []
 
     def column(index: int, rows: list[Row]) -> list[Decimal]:
@@ -46,16 +55,29 @@ def read_typed(path: Path, system: SystemData | None) -> tuple[dict[str, Any], l
         data["variables"] = dict(zip((row.at(names) for row in source.rows), figures, strict=False))
     else:
         # In our own export "load_mw" is a total, even if a unit is called "load".
-        is_export = all(f"power_mw[{name}]" in source.headings.values() for name in system.units)
+        listed = list(source.headings.values())
+        exported = [i for i, heading in source.headings.items() if heading.startswith("power_mw[")]
+        is_export = all(f"power_mw[{name}]" in listed for name in system.units) or (
+            bool(exported) and listed[0] == "period" and "hours" in listed
+        )
+        if is_export and system.network is not None and "load_mw" in listed:
+            data["network"] = {"model": _network_model(listed)}
         for heading, index, own in _columns(path, source, system):
-            if is_export and "[" not in heading and headings.is_beside(heading):
+            if pair := re.fullmatch(r"variable\.(name|value)\.\d+", heading):
+                if pair[1] == "name":
+                    rows = [row for row in own if row.at(index)]
+                    named = zip((row.at(index) for row in rows), column(index + 1, rows), strict=False)
+                    data.setdefault("variables", {}).update(named)
+                continue
+            is_total = is_export and index < exported[0] and re.fullmatch(r"[a-z_]+", heading)
+            if is_total or (is_export and "[" not in heading and headings.is_beside(heading)):
                 continue
             try:
-                meaning = headings.interpret(heading, system)
+                meaning = headings.interpret(heading, system, is_export)
             except ValueError as error:
                 problems.append(f"{path}, column '{heading}': {error}")
                 continue
-            if meaning is None:
+            if meaning is None or headings.is_dual(meaning[0]):
                 continue
             table, key = _slot(data, *meaning)
             if key in table:
@@ -66,6 +88,13 @@ def read_typed(path: Path, system: SystemData | None) -> tuple[dict[str, Any], l
     if problems:
         raise InputError(*shortened(problems, 20))
     return data, [f"the columns {', '.join(notes)} were read as discharges"] if notes else []
+
+
+def _network_model(listed: list[str]) -> str:
+    """As the columns of an exported result show it."""
+    if any(heading.startswith(("vm_pu[", "network.vm_pu[")) for heading in listed):
+        return "ac"
+    return "dc" if any(heading.startswith("network.") for heading in listed) else "none"
 
 
 def _slot(data: dict[str, Any], quantity: str, owner: str) -> tuple[dict[str, Any], str]:
