@@ -67,6 +67,9 @@ class SystemData(Component):
     flow_unit: Annotated[
         Name | None, About("", f"one of {', '.join(water_units.FLOW_UNITS)}; else volume units per hour")
     ] = None
+    currency: Annotated[
+        Name, About("", "the label of money in results and reports; nothing is converted")
+    ] = "$"
     reserve: Annotated[AmountSeries, About("MW", "spinning reserve that the units must keep")] = 0.0
     shedding_price: Annotated[
         AmountSeries | None, About("$/MWh", "cost of load not served; without it all load must be served")

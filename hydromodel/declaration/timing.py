@@ -1,46 +1,124 @@
 """Where a system's periods come from, and how its dated series are put on them."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
+from functools import partial
+from itertools import pairwise
+from statistics import median_low
 from typing import Any, TypeVar
 
-from hydromodel.declaration import horizon
+from hydromodel.declaration import alignment, horizon
+from hydromodel.declaration.alignment import edges
 from hydromodel.declaration.components.base import Component, InvalidFieldError, Path, Problem
 from hydromodel.declaration.components.dated import Dated, Times, with_times_of
+from hydromodel.declaration.components.values import MOST_PERIODS
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import UNIT_GROUPS, SystemData
 
 _System = TypeVar("_System", bound=SystemData)
 _Change = Callable[[Path, Component, str, tuple[Any, ...]], Any]
+_Found = list[tuple[Path, str, tuple[Any, ...]]]  # every series, with its owner's path and its field
+_OF_THE_HORIZON = ("timestamps", "hours")
 _UNKNOWN_START = datetime(2000, 1, 1)
 
 
 def settled(system: _System) -> tuple[_System, list[Problem], list[str]]:
-    """The system with plain series, what is wrong with it then, and what is merely doubtful."""
+    """The system with plain series, what is wrong with it then, and what is merely doubtful.
+
+    Series that are all equally long are taken row by row. Otherwise those with dates are aligned by time.
+    """
     problems: list[Problem] = []
     notes: list[str] = []
     periods: Horizon | None = None
     found = [(path, field, series) for path, _, field, series in _series(system)]
+    by_time = len({len(series) for _, _, series in found}) > 1
+    own = getattr(system.__dict__.get("timestamps"), "times", None)
     with suppress(InvalidFieldError, ValueError, IndexError, OverflowError):  # the data's checks report these
         has_hours = system.hours is not None
-        system = system.model_copy(update=_implied_fields(system, found))
-        periods = system.horizon
+        if by_time and system.timestamps is None:
+            system, periods = _with_periods(system, found, problems)
+        else:
+            system = system.model_copy(update=_implied_fields(system, found))
+            periods = system.horizon
         notes += _doubts(system, periods, has_hours)
-    own = getattr(system.__dict__.get("timestamps"), "times", None)
 
     def put(path: Path, owner: Component, field: str, series: tuple[Any, ...]) -> Any:
-        if periods is None or not isinstance(series, Dated) or field == "timestamps":
+        if periods is None or not isinstance(series, Dated) or field in _OF_THE_HORIZON:
             return tuple(series)
-        times = series.times
-        is_own = own is not None and times.file and times.file == own.file
-        if not is_own and (cause := _difference(times, periods)):
-            notes.append(f"{times.file}: {cause}" if times.file else owner.locate(path, field, cause))
-        return tuple(series)
+        times, fits = series.times, len(series) == len(periods)
+        if fits and (times.fault or (own is not None and times.file and times.file == own.file)):
+            return tuple(series)
+        if not by_time or (fits and periods.starts is None):
+            if cause := _difference(times, periods):
+                notes.append(f"{times.file}: {cause}" if times.file else owner.locate(path, field, cause))
+            return tuple(series)
+        try:
+            zone = horizon.find_zone(system.timezone)
+            values = alignment.aligned(series, times, periods, zone, partial(owner.mean, field))
+        except (ValueError, OverflowError) as error:
+            problems.append(owner.locate(path, field, str(error)))
+            return (series[0],) * len(periods)  # so that its length is not reported too
+        if (
+            periods.starts
+            and not (times.is_relative or zone)
+            and bool(times.starts[0].tzinfo) != bool(periods.starts[0].tzinfo)
+        ):
+            cause = "only one of its times and the system's have a zone, so both are read on that clock"
+            notes.append(owner.locate(path, field, f"{cause}; set timezone if they differ"))
+        return values
 
     if any(isinstance(series, Dated) for _, _, series in found):
         system = _changed(system, put, problems)
     return system, problems, list(dict.fromkeys(notes))
+
+
+def _with_periods(system: _System, found: _Found, problems: list[Problem]) -> tuple[_System, Horizon]:
+    """Without timestamps: the periods follow the load, or else the undated series, or else the finest."""
+    dated = [
+        (path, field, s)
+        for path, field, s in found
+        if isinstance(s, Dated) and s.times.starts and field != "hours"
+    ]
+    plain = Counter(len(s) for _, field, s in found if not isinstance(s, Dated) or field == "hours")
+    count = plain.most_common(1)[0][0] if plain else None
+    leaders = [s for path, field, s in dated if (path, field) == ((), "load")]
+    if not leaders and (count is None or (system.start is None and system.hours is None)):
+        leaders = sorted((s for _, _, s in dated if count in (None, len(s))), key=_fineness)
+    if not leaders:
+        zone = horizon.find_zone(system.timezone)
+        return system, horizon.from_lengths(
+            system.hours or 1.0, count or system.period_count, system.start, zone
+        )
+    times = leaders[0].times
+    if system.start is None and system.hours is None:
+        system = system.model_copy(update=_taken_from(system, times))
+        if system.timestamps is not None:
+            return system, system.horizon
+    zone = _zone(system, times)
+    start = system.start or (None if times.is_relative else times.starts[0])
+    first = edges(horizon.from_lengths(1.0, 1, start or _UNKNOWN_START, zone))[0]
+    held = edges(alignment.own_periods(times.moved_to(first) if times.is_relative else times, zone))
+    later = [first, *(edge for edge in alignment.on_clock_of([first], held) if edge > first)]
+    hours = system.hours
+    if hours is None:
+        steps = tuple((b - a) / timedelta(hours=1) for a, b in pairwise(later))[:count] or (1.0,)
+        hours = steps if len(set(steps)) > 1 else steps[0]
+    if isinstance(hours, tuple):
+        count = len(hours)
+    elif count is None:
+        count = max(1, int((later[-1] - first) / timedelta(hours=hours) + 1e-6))
+    if count > MOST_PERIODS:
+        problems.append(system.locate((), "hours", f"makes {count:,} periods; the limit is {MOST_PERIODS:,}"))
+        count = 1
+    system = system.model_copy(update={"start": start, "hours": hours, "timezone": zone and zone.key})
+    return system, horizon.from_lengths(hours, count, start, zone)
+
+
+def _fineness(series: Dated) -> tuple[timedelta, int]:
+    steps = [horizon.clock(b) - horizon.clock(a) for a, b in pairwise(series.times.starts[:10])]
+    return median_low(steps or [timedelta.max]), len(series)
 
 
 def _series(system: SystemData) -> Iterator[tuple[Path, Component, str, tuple[Any, ...]]]:
@@ -88,7 +166,7 @@ def _changed(system: _System, change: _Change, problems: list[Problem]) -> _Syst
     return of((), system).model_copy(update=update)
 
 
-def _implied_fields(system: SystemData, found: list[tuple[Path, str, tuple[Any, ...]]]) -> dict[str, Any]:
+def _implied_fields(system: SystemData, found: _Found) -> dict[str, Any]:
     """The timestamps, hours and zone that the system's series imply, where it does not give them."""
     if system.timestamps is not None:
         times = getattr(system.timestamps, "times", None)

@@ -41,6 +41,7 @@ class Contents:
     timezone: str | None = None
     volume_unit: str | None = None
     flow_unit: str | None = None
+    currency: str = "$"
     totals: SeriesByName = field(default_factory=dict)  # load_mw, price, loss_mw, shed_mw, reserve_price
     units: dict[str, SeriesByName] = field(default_factory=dict)
     shedding: SeriesByName = field(default_factory=dict)
@@ -48,6 +49,10 @@ class Contents:
     variables: dict[str, Number] = field(default_factory=dict)  # those that the user declared, by name
     history: list[Progress] = field(default_factory=list)
     system: System | None = field(default=None, compare=False)  # not stored in files
+
+    def __post_init__(self) -> None:
+        if self.system is not None and self.currency == "$":
+            self.currency = self.system.currency
 
     @property
     def gap(self) -> float | None:

@@ -91,7 +91,9 @@ def _values(result: Contents) -> list[list[Any]]:
 
 
 def _sheets(result: Contents) -> dict[str, list[Any]]:
-    facts = [[key, getattr(result, key)] for key in (*_SUMMARY, "seconds", "volume_unit", "flow_unit")]
+    facts = [
+        [key, getattr(result, key)] for key in (*_SUMMARY, "seconds", "volume_unit", "flow_unit", "currency")
+    ]
     facts += [["network", result.network.get("model")], ["version", __version__]]
     facts += [[f"{name} cost", value] for name, value in result.cost_parts.items()]
     facts += [["note", line] for line in (*result.impossibilities, *result.notes)]

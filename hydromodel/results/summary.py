@@ -64,6 +64,7 @@ def shed_mwh(result: Contents) -> float:
 
 def describe(result: Contents) -> str:
     parts = ", ".join(f"{name} {money(value)}" for name, value in result.cost_parts.items())
+    currency = "" if result.currency == "$" else f" {result.currency}"
     shed = shed_mwh(result)
     seed = "" if result.seed is None else f", seed {result.seed}"
     effort = f"{result.evaluations:,} evaluation{'s' * (result.evaluations != 1)} in {result.seconds:.1f} s"
@@ -71,7 +72,7 @@ def describe(result: Contents) -> str:
         f"{result.case}: {_VERDICTS.get(result.status, result.status)}",
         [
             ("because", [cut_short(result)] if cut_short(result) else shortened(result.impossibilities)),
-            ("cost", [money(result.cost) + (f" ({parts})" if len(result.cost_parts) > 1 else "")]),
+            ("cost", [money(result.cost) + currency + (f" ({parts})" if len(result.cost_parts) > 1 else "")]),
             *([_bound(result)] if result.feasible else []),
             ("load shed", [f"{shed:,.6g} MWh"] if shed else []),
             ("checked", [_check(result)] if result.feasible else []),

@@ -1,6 +1,7 @@
 """What all components share: documented fields, and validation that reports every problem at once."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -154,6 +155,10 @@ class Component(BaseModel):
     def copy_with(self, changes: Mapping[str, Any]) -> Self:
         """Unlike `replace`, without any check, so that it also serves a draft."""
         return self.model_copy(update=changes)
+
+    def mean(self, field: str, values: Sequence[float], shares: Sequence[float]) -> float:
+        """What stands for several values of a series that share one period."""
+        return math.fsum(value * share for value, share in zip(values, shares, strict=True))
 
     def recheck(self, path: Path, fields: Iterable[str]) -> list[Problem]:
         """What is wrong once these fields have got their values for each period."""

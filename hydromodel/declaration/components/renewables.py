@@ -1,8 +1,10 @@
 """Output that is given rather than scheduled: wind farms, and solar or other profiles."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, ClassVar
 
-from hydromodel.declaration.components.base import About, Checks, Findings
+from hydromodel.declaration.components.base import About, Checks, Findings, InvalidFieldError
 from hydromodel.declaration.components.unit import Unit
 from hydromodel.declaration.components.values import Amount, AmountSeries, Flag, Number, Positive, at
 
@@ -47,10 +49,21 @@ class WindFarm(Renewable):
     speed: Annotated[AmountSeries, About("m/s", "wind speed")]
 
     def available(self, period: int) -> float:
-        speed = at(self.speed, period)
+        return self.rated_mw * self._share_at(at(self.speed, period))
+
+    def mean(self, field: str, values: Sequence[float], shares: Sequence[float]) -> float:
+        """The speed that gives the same energy, which the mean speed does only along the rise."""
+        mean = super().mean(field, values, shares)
+        with suppress(InvalidFieldError, ZeroDivisionError):  # the speeds' own check reports these
+            output = super().mean(field, [self._share_at(speed) for speed in values], shares)
+            if field == "speed" and abs(output - self._share_at(mean)) > 1e-12:
+                return self.cut_in + output * (self.rated_speed - self.cut_in)
+        return mean
+
+    def _share_at(self, speed: float) -> float:
         if not self.cut_in <= speed <= self.cut_out:
             return 0.0
-        return self.rated_mw * min(1.0, (speed - self.cut_in) / (self.rated_speed - self.cut_in))
+        return min(1.0, (speed - self.cut_in) / (self.rated_speed - self.cut_in))
 
 
 class Profile(Renewable):

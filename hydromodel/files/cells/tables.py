@@ -16,7 +16,7 @@ MOST_CELLS = 2_000_000
 _HEADER_WITHIN = 50  # rows that are not empty
 _UNIT = re.compile(
     r"\(\D.*\)|\[\D.*\]|[%#]|([kmg]?(wh?|var?)|h|min|s|t|kg|pu|units?|cfs|acre-ft"
-    r"|[\d^⁴³e ]*h?m\^?[3³]?|[$€£]|eur|usd)(/\S+)?",
+    r"|[\d^⁴³e ]*[hm]?m\^?[3³]?|mcm|cumecs?|[$€£]|eur|usd|(?-i:[A-Z]{3})(?=/))(/\S+)?",
     re.IGNORECASE,
 )
 _SUMMARY = re.compile(r"\s*(average|avg|mean|median|min(imum)?|max(imum)?|grand total)\W*", re.IGNORECASE)

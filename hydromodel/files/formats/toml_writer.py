@@ -24,7 +24,7 @@ _PREFACE = """\
 
 
 def write_toml(system: System, path: Path, series_file: str | None) -> None:
-    writer = _Writer(series_file)
+    writer = _Writer(series_file, system.currency)
     with replacing(path) as draft:
         draft.write_text("\n".join(writer.lines(system)) + "\n", "utf-8", "replace", newline="")
         if series_file is not None and writer.series:
@@ -32,7 +32,8 @@ def write_toml(system: System, path: Path, series_file: str | None) -> None:
 
 
 class _Writer:
-    def __init__(self, series_file: str | None) -> None:
+    def __init__(self, series_file: str | None, currency: str) -> None:
+        self._currency = currency
         self.series, self._series_file = SeriesTable(), series_file
         self._explained: set[FieldDescription] = set()
 
@@ -62,7 +63,7 @@ class _Writer:
             # A field is explained where it first appears.
             if field not in self._explained and name not in ("name", "description"):
                 self._explained.add(field)
-                first = f"{first:<34}  # {_remark(field)}"
+                first = f"{first:<34}  # {_remark(field).replace('$', self._currency)}"
             yield from (first, *rest)
 
     def _apart(self, value: Any, column: str, owner: str) -> Any:

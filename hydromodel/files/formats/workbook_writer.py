@@ -21,6 +21,8 @@ def write_workbook(system: System, path: Path) -> None:
     data, tables, series = system.to_dict(), schema.tables(), SeriesTable()
     nested = {name: data.pop(name, None) for name in tables}
     sheets = {"system": _pairs({"format": schema.FORMAT, **data}, tables["system"], series)}
+    for row in sheets["system"][1:]:
+        row[2] = row[2] and row[2].replace("$", system.currency)
     sheets |= {group: _rows(nested[group], tables[group], series) for group in UNIT_GROUPS if nested[group]}
     if system.losses is not None:
         sheets["losses"] = _losses(system.losses)

@@ -10,7 +10,7 @@ from hydromodel.files.cells import convert
 from hydromodel.files.cells.tables import Grid, Table
 from hydromodel.files.cells.text import key, split_unit
 from hydromodel.files.cells.timeline import time_columns
-from hydromodel.files.parsing.series_columns import COUNT_HEADINGS, Column, series_of
+from hydromodel.files.parsing.series_columns import COUNT_HEADINGS, Column, Columns, series_of
 
 
 def unused_columns(sheets: Sequence[Grid], used: Sequence[Column]) -> Iterator[str]:
@@ -30,7 +30,7 @@ def odd_counts(used: Sequence[Column], horizon: Horizon) -> Iterator[str]:
         keys = {key(split_unit(text)[0]): index for index, text in table.headings.items()}
         if (column := next((keys[name] for name in COUNT_HEADINGS if name in keys), None)) is None:
             continue
-        if column in time_columns(table):
+        if column in time_columns(table) or len(table.periods) != len(horizon):
             continue
         counts = [_count(row.at(column), table) for row in table.periods]
         if None not in counts[:2] and counts[-1] is None:
@@ -52,8 +52,11 @@ def _count(cell: Any, table: Table) -> int | None:
     return None
 
 
-def energies(used: Sequence[Column], horizon: Horizon) -> Iterator[str]:
-    if any(hours != 1 for hours in horizon.hours):
-        for column in used:
-            if column.table.units[column.index].lower() == "mwh":
+def energies(used: Sequence[Column], horizon: Horizon, columns: Columns) -> Iterator[str]:
+    for column in used:
+        if column.table.units[column.index].lower() == "mwh":
+            steps = (
+                columns.steps(column.table) if len(column.table.periods) != len(horizon) else horizon.hours
+            )
+            if any(hours != 1 for hours in steps):
                 yield f"{column.place}: is headed MWh, but is read as MW, and not all periods last an hour"

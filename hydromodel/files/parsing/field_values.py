@@ -1,5 +1,6 @@
 """From values as typed to the values of fields, with every problem kept at its place."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -77,11 +78,19 @@ class Reading:
         for place, stated, expected in self._stated_units:
             if expected == "MW" and key(stated) in ("w", "kw", "gw", "wh", "kwh", "gwh"):
                 self.problems.append(f"{place}: is headed {stated}, but must be in MW")
+            elif expected == "$/MWh" and key(stated).endswith("kwh"):
+                self.problems.append(f"{place}: is headed {stated}, but must be per MWh")
             elif expected in sizes:
                 size, own, name = sizes[expected]
-                # Without a flow_unit, flows are volume units per hour, which m³/h may well be.
-                is_free = not isinstance(own, str) and (expected == "volume" or size(stated) == 1)
-                if size(stated) and not is_free and size(stated) != size(str(own)):
+                if not (found := size(stated)):
+                    continue
+                if isinstance(own, str):
+                    fits = math.isclose(found, size(own) or 0)
+                else:  # without a flow_unit, flows are volume units per hour
+                    volume = water_units.cubic_metres(str(volume_unit))
+                    is_hourly = found == water_units.cubic_metres(stated.partition("/")[0])
+                    fits = expected == "volume" or found == 1 or (is_hourly and volume in (None, found))
+                if not fits:
                     self.problems.append(f"{place}: is headed {stated}, but {name} is {own or 'not set'}")
 
 

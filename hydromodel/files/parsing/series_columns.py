@@ -78,6 +78,12 @@ class Columns:
             raise CellsError([(column.place, "runs backwards; sort the rows from oldest to newest")])
         return dated(times.starts, times)
 
+    def steps(self, table: Table) -> list[float]:
+        """The hours between the first rows of a table that has been read."""
+        times = self._timelines[table][1]
+        clock = [start.replace(tzinfo=None) for start in times.starts[:2]] if times else []
+        return [(later - earlier).total_seconds() / 3600 for earlier, later in pairwise(clock)]
+
     def _timeline(self, column: Column, chosen: tuple[int, ...]) -> tuple[list[Row], Times | None]:
         """The rows in the order in which every column of their table is read."""
         table = column.table

@@ -45,7 +45,7 @@ def _page(result: Result, sections: list[Section]) -> Page:
 def _tiles(result: Result) -> Iterator[Tile]:
     parts = ", ".join(f"{name} {money(value)}" for name, value in result.cost_parts.items())
     detail = parts if len(result.cost_parts) > 1 else f"over {sum(result.hours):g} h" if result.hours else ""
-    label = "Cost ($)" if result.units else "Objective"
+    label = f"Cost ({result.currency})" if result.units else "Objective"
     yield Tile(label, money(result.cost), detail if result.feasible else "of an infeasible attempt")
     side, bound = (
         ("upper", result.upper_bound) if result.lower_bound is None else ("lower", result.lower_bound)
@@ -104,7 +104,7 @@ def schedule_figures(result: Result) -> Iterator[Section]:
 
 def _tables(result: Result) -> Iterator[Section]:
     if limits := result.network.get("binding"):
-        table = _binding(limits)
+        table = _binding(limits, result.currency)
         text = "The price is what one more unit of the limit would save in an hour."
         priced = any(column.key == "price" for column in table.columns)
         yield Section("Binding network limits", text * priced, table=table, folded=len(table.rows) > 15)
@@ -113,7 +113,7 @@ def _tables(result: Result) -> Iterator[Section]:
     yield from _variables(result, _MOST_VARIABLES)
 
 
-def _binding(limits: list[dict]) -> Table:
+def _binding(limits: list[dict], currency: str) -> Table:
     grouped: dict[tuple[str, str], list[dict]] = {}
     for limit in limits:
         grouped.setdefault((limit["limit"], limit["element"]), []).append(limit)
@@ -126,7 +126,7 @@ def _binding(limits: list[dict]) -> Table:
         for group in grouped.values()
     ]
     columns = [Column("limit", "Limit"), Column("element", "Element"), Column("periods", "Periods")]
-    columns += [Column("bound", "Bound", ",.5g"), Column("price", "Highest price ($/h)", ",.4g")]
+    columns += [Column("bound", "Bound", ",.5g"), Column("price", f"Highest price ({currency}/h)", ",.4g")]
     return Table(columns, sorted(rows, key=lambda row: (-(row["price"] or 0), row["limit"]))).filled()
 
 

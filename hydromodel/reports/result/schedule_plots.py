@@ -189,7 +189,7 @@ def discharges(result: Result, names: Sequence[str]) -> Chart:
 @styled
 def prices(result: Result) -> Chart:
     time, entries = Timeline(result), []
-    chart, axes = time.chart(2.3, "Price ($/MWh)")
+    chart, axes = time.chart(2.3, f"Price ({result.currency}/MWh)")
     nodal = np.array(list(result.network.get("price", {}).values()), dtype=float)
     label = "Load-weighted mean" if nodal.size else "Energy"
     entries.append((time.steps(axes, result.totals["price"], color=BLUE), label))
@@ -207,7 +207,7 @@ def prices(result: Result) -> Chart:
 
 @styled
 def water_values(result: Result, names: Sequence[str]) -> Chart:
-    time, label = Timeline(result), f"Water value ($ per {result.volume_unit or 'unit'})"
+    time, label = Timeline(result), f"Water value ({result.currency} per {result.volume_unit or 'unit'})"
     values = {name: result.units[name]["water_value"] for name in names}
     if len(values) > len(PALETTE):
         return time.heatmap(values, label, cmap="viridis")[0]

@@ -39,7 +39,7 @@ def _tiles(study: Analysis) -> Iterator[Tile]:
     if study.winner is not None:
         label, best = study.winner
         yield Tile(
-            "Best cost ($)" if best.units else "Best objective",
+            f"Best cost ({best.currency})" if best.units else "Best objective",
             money(best.cost),
             f"{label}, seed {best.seed}",
         )

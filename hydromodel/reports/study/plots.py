@@ -32,7 +32,7 @@ class StudyPlots:
 
     def __init__(self, study: Analysis) -> None:
         self._study = study
-        self._quantity = "Cost ($)" if study.best and study.best.units else "Objective"
+        self._quantity = f"Cost ({study.best.currency})" if study.best and study.best.units else "Objective"
 
     def __call__(self) -> Chart:
         return self.costs()
