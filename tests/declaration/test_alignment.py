@@ -117,6 +117,9 @@ def test_files_and_sheets(tmp_path):
     (tmp_path / "sun.csv").write_text("date,Sun\n04/05/2026,1\n05/05/2026,2")
     with pytest.raises(InputError, match=r"its times are needed.*line 2.*set date_order"):
         load(tmp_path / "s.toml")
+    (tmp_path / "sun.csv").write_text("date,Sun\n46146,1\n46147,2")
+    with pytest.raises(InputError, match=r"its times are needed.*serial date"):
+        load(tmp_path / "s.toml")
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,9 @@ def _time_columns(table: Table, named: int | None) -> tuple[int, ...]:
     dates = [i for i in usable if any(times.is_dated(row.at(i)) for row in first)]
     dates.sort(key=lambda i: (i != named, _is_constant(table, i), _name(table, i) not in TIME_HEADINGS))
     if not dates:
-        return () if named is None else (named,)
+        # One that is headed so but holds no dates, such as serial numbers, gets its cause named.
+        headed = [i for i in usable if _name(table, i) in ("date", "datetime", "timestamp", "timestamps")]
+        return tuple(headed[:1]) if named is None else (named,)
     day = dates[0]
     if all(times.is_day_alone(row.at(day)) for row in table.periods[:200]):
         repeats = len({row.at(day) for row in table.periods}) < len(table.periods)
