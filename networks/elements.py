@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from hydromodel.errors import InputError, did_you_mean
+from hydromodel.errors import InputError, similar_field
 
 # Fifteen digits survive a workbook, so an exported network loads back equal.
 Number = Annotated[float, AfterValidator(lambda value: float(f"{value:.15g}"))]
@@ -12,6 +12,8 @@ Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Index = Annotated[int, Field(ge=0, lt=10**8)]  # pandapower allocates an array up to the largest
 GeneratorTable = Literal["ext_grid", "gen", "sgen"]
+# The kinds of OtherCost that play no part in DC.
+REACTIVE_COST, POWER_FACTOR = "a cost of reactive power", "the fixed power factor of a dispatchable load"
 
 
 class Record(BaseModel):
@@ -176,6 +178,7 @@ class Net(Record):
     sn_mva: Positive
     f_hz: Positive = 50.0
     trafo_model: Literal["t", "pi"] = "t"
+    placeholders: bool = True  # whether values such as 9,900 MVA stand for "no limit", as in pandapower
     bus: tuple[Bus, ...] = ()
     line: tuple[Line, ...] = ()
     trafo: tuple[Trafo, ...] = ()
@@ -241,7 +244,7 @@ def explain(error: ValidationError, place: str, model: type[BaseModel]) -> list[
             lines += cause.problems
             continue
         if found["type"] == "extra_forbidden":
-            cause = "unknown key" + did_you_mean(found["loc"][-1], model.model_fields)
+            cause = "unknown key" + similar_field(found["loc"][-1], model.model_fields)
         elif found["type"] == "missing":
             cause = "a value is needed"
         elif cause is None:

@@ -2,10 +2,12 @@
 
 import inspect
 import json
+from pathlib import Path
 from typing import Any
 
 import click
 
+from hydromodel._disk.inputs import inputs_of
 from hydromodel.cli._destinations import check_destination
 from hydromodel.cli._exit import NOT_FEASIBLE
 from hydromodel.cli._progress import progress_bar
@@ -58,12 +60,9 @@ def solve(
     """Find a schedule for a case, a system file, or a Python file with a System or a Pyomo model."""
     from hydromodel import api
     from hydromodel.results.export import ENDINGS
+    from hydromodel.results.summary import cut_short
     from hydromodel.system import System
 
-    for path in out:
-        check_destination(path, ENDINGS, [source])
-    if report is not None:
-        check_destination(report, (".html", ".htm"), [source])
     parameters: dict[str, Any] = dict(map(parse_option, options)) | (
         {} if nests is None else {"nests": nests}
     )
@@ -74,6 +73,11 @@ def solve(
     settings["paper"] = protocol or settings["paper"]
 
     problem = api.load(source)
+    inputs = [*inputs_of(problem), *([Path(settings["warm_start"])] if settings["warm_start"] else [])]
+    for path in out:
+        check_destination(path, ENDINGS, inputs)
+    if report is not None:
+        check_destination(report, (".html", ".htm"), inputs)
     if isinstance(problem, System) and (reasons := problem.impossibilities(settings["network"])):
         lines = ["No schedule can exist:", *shortened(reasons, 30)]
         click.echo("\n  ".join(lines) + "\nLooking briefly for the closest attempt.", err=True)
@@ -91,6 +95,9 @@ def solve(
         result.report(report)
         click.echo(f"Wrote {report}")
     if not result.feasible:
-        if not result.impossibilities and result.stop != "interrupted":
+        if cause := cut_short(result):
+            flag = "time-limit" if result.stop == "time" else result.stop
+            click.echo(f"A schedule may still exist: {cause}. --{flag} allows more.", err=True)
+        elif not result.impossibilities and result.stop != "interrupted":
             click.echo(f"`hydromodel check {source}` looks for the constraints that conflict.", err=True)
         context.exit(NOT_FEASIBLE)

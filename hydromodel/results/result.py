@@ -5,8 +5,10 @@ import pickle
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from hydromodel._disk.inputs import refuse_replacing
 from hydromodel.declaration import connections
-from hydromodel.errors import InputError, did_you_mean
+from hydromodel.declaration.system_data import files_read_for
+from hydromodel.errors import InputError, similar_field
 from hydromodel.results import export, storage, summary
 from hydromodel.results.contents import Contents
 from hydromodel.system import System
@@ -36,15 +38,15 @@ class Result(Contents):
 
     def table(self, key: str) -> "pd.DataFrame":
         """One series, such as "pump_mw" or "q_mvar", of every unit that has it: periods × units."""
-        if key not in export.UNIT_SERIES:
-            raise InputError(f"table: units have no series '{key}'{did_you_mean(key, export.UNIT_SERIES)}")
+        if key not in (known := export.unit_series(self)):
+            raise InputError(f"table: units have no series '{key}'{similar_field(key, known)}")
         return self._frame({name: series[key] for name, series in self.units.items() if key in series})
 
     def network_table(self, key: str) -> "pd.DataFrame":
         """One series, such as "vm_pu", "price" or "loading_percent", of every bus or branch."""
         tables = export.network_series(self.network)
         if key not in tables:
-            hint = did_you_mean(key, tables) or f"; it has {', '.join(tables) or 'none'}"
+            hint = similar_field(key, tables) or f"; it has {', '.join(tables) or 'none'}"
             raise InputError(f"network_table: the result has no network series '{key}'{hint}")
         return self._frame(tables[key])
 
@@ -104,6 +106,7 @@ class Result(Contents):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .json, .csv or .xlsx file. JSON holds everything, and can be read back."""
+        refuse_replacing(path, files_read_for(self, self.system))
         export.save(self, path)
 
     def summary(self) -> str:
@@ -120,6 +123,7 @@ class Result(Contents):
         """Write one self-contained HTML page."""
         from hydromodel.reports.result.page import write_report
 
+        refuse_replacing(path, files_read_for(self, self.system))
         write_report(self, path)
 
     def _repr_html_(self) -> str:

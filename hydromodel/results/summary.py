@@ -24,6 +24,14 @@ _STOPS = {
 }
 
 
+def cut_short(result: Contents) -> str:
+    """Which limit ended a search that had found neither a schedule nor a proof; else ""."""
+    limits = ("time", "iterations", "evaluations")
+    return (
+        f"the search ran out of {result.stop}" if result.status == "unknown" and result.stop in limits else ""
+    )
+
+
 def money(value: float) -> str:
     if not math.isfinite(value):
         return "undefined"
@@ -56,14 +64,15 @@ def shed_mwh(result: Contents) -> float:
 
 def describe(result: Contents) -> str:
     parts = ", ".join(f"{name} {money(value)}" for name, value in result.cost_parts.items())
+    currency = "" if result.currency == "$" else f" {result.currency}"
     shed = shed_mwh(result)
     seed = "" if result.seed is None else f", seed {result.seed}"
     effort = f"{result.evaluations:,} evaluation{'s' * (result.evaluations != 1)} in {result.seconds:.1f} s"
     return block(
         f"{result.case}: {_VERDICTS.get(result.status, result.status)}",
         [
-            ("because", shortened(result.impossibilities)),
-            ("cost", [money(result.cost) + (f" ({parts})" if len(result.cost_parts) > 1 else "")]),
+            ("because", [cut_short(result)] if cut_short(result) else shortened(result.impossibilities)),
+            ("cost", [money(result.cost) + currency + (f" ({parts})" if len(result.cost_parts) > 1 else "")]),
             *([_bound(result)] if result.feasible else []),
             ("load shed", [f"{shed:,.6g} MWh"] if shed else []),
             ("checked", [_check(result)] if result.feasible else []),

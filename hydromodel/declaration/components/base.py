@@ -1,6 +1,7 @@
 """What all components share: documented fields, and validation that reports every problem at once."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -8,8 +9,11 @@ from typing import Any, ClassVar, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
+from hydromodel._disk.inputs import remembering
+from hydromodel.declaration.components.dated import Dated
+from hydromodel.declaration.components.hints import unknown_field
 from hydromodel.declaration.components.values import Kind, is_list, shown
-from hydromodel.errors import InputError, did_you_mean
+from hydromodel.errors import InputError, similar_field
 
 Path = tuple[str | int, ...]
 
@@ -102,7 +106,7 @@ class Component(BaseModel):
         problems: list[Problem] = []
         for key in data:
             if key not in described:
-                causes.append((key, f"unknown field{_field_hint(key, described)}"))
+                causes.append((key, f"unknown field{_field_hint(key, described, cls.noun)}"))
         for key, field in described.items():
             if (given := data.get(key)) is None:
                 if field.required:
@@ -124,10 +128,47 @@ class Component(BaseModel):
         draft: Any = cls.model_construct(**values)
         for key in described.keys() - values.keys():
             draft.__dict__.pop(key, None)
-        for check in cls.checks:
-            with suppress(InvalidFieldError):
-                causes += check(draft)
+        causes += draft._findings()
         return draft, [draft.locate(path, key, cause) for key, cause in causes] + problems
+
+    def _findings(self) -> list[tuple[str, str]]:
+        """A check that reads a dated series waits until a system has put that on its periods."""
+        subject = self
+        causes: list[tuple[str, str]] = []
+        if waiting := self.dated_fields():
+            subject = self.model_copy()
+            for key in waiting:
+                del subject.__dict__[key]
+        for check in self.checks:
+            with suppress(InvalidFieldError):
+                causes.extend(check(subject))
+        return causes
+
+    def dated_fields(self) -> list[str]:
+        return [
+            key
+            for key, value in self.__dict__.items()
+            if isinstance(value, tuple) and any(isinstance(part, Dated) for part in (value, *value[:2]))
+        ]
+
+    @remembering
+    def copy_with(self, changes: Mapping[str, Any]) -> Self:
+        """Unlike `replace`, without any check, so that it also serves a draft."""
+        return self.model_copy(update=changes)
+
+    def mean(self, field: str, values: Sequence[float], shares: Sequence[float]) -> float:
+        """What stands for several values of a series that share one period."""
+        return math.fsum(value * share for value, share in zip(values, shares, strict=True))
+
+    def recheck(self, path: Path, fields: Iterable[str]) -> list[Problem]:
+        """What is wrong once these fields have got their values for each period."""
+        causes = []
+        for key in fields:
+            try:
+                _adapter(type(self), key).validate_python(self.__dict__[key])
+            except ValidationError as error:
+                causes.append((key, str(error.errors()[0]["ctx"]["error"])))
+        return [self.locate(path, key, cause) for key, cause in causes + self._findings()]
 
     def locate(self, path: Path, field: str, cause: str) -> Problem:
         """A problem with one of this component's fields."""
@@ -154,6 +195,7 @@ class Component(BaseModel):
                 data[key] = value.to_dict() if field.kind == "component" else value
         return data
 
+    @remembering
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed; None restores a default."""
         return type(self)(**{**self.__dict__, **changes})
@@ -161,7 +203,7 @@ class Component(BaseModel):
     def __getattr__(self, name: str) -> Any:
         if name in type(self).model_fields:
             raise InvalidFieldError(name)
-        hint = "" if name.startswith("_") else did_you_mean(name, type(self).model_fields)
+        hint = "" if name.startswith("_") else similar_field(name, type(self).model_fields)
         raise AttributeError(f"{type(self).__name__} has no attribute '{name}'{hint}")
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -183,12 +225,13 @@ class Component(BaseModel):
         return [(key, getattr(self, key)) for key in self.to_dict()]
 
 
-def _field_hint(key: str, described: Mapping[str, FieldDescription]) -> str:
+def _field_hint(key: str, described: Mapping[str, FieldDescription], noun: str) -> str:
     stem, _, end = key.rpartition("_")
     for field, part in ((stem, end), (end, stem)):
-        if field in described and described[field].kind == "limits" and part in ("min", "max"):
+        is_pair = field in described and described[field].kind == "limits"
+        if is_pair and part in ("min", "max") and not similar_field(key, described):
             return f"; did you mean '{field}', a pair (min, max)?"
-    return did_you_mean(key, described)
+    return unknown_field(key, described, noun)
 
 
 def _read_nested(field: FieldDescription, given: Any, path: Path, problems: list[Problem]) -> Any:

@@ -4,7 +4,7 @@ import re
 
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.system_data import SystemData
-from hydromodel.errors import did_you_mean
+from hydromodel.errors import similar_field
 from hydromodel.files.cells.text import split_unit, words
 from hydromodel.results.export import UNIT_SERIES
 
@@ -26,6 +26,11 @@ _QUANTITIES |= {word: key for key, words in _WORDS.items() for word in words}
 NETWORK_SERIES = ("tap_ratio", "shunt_mvar")
 
 
+def is_dual(key: str) -> bool:
+    """Prices come from a solver's duals, which no decision determines."""
+    return key == "price" or key.endswith(("_price", "_value"))
+
+
 def is_beside(heading: str) -> bool:
     return bool(_BESIDE.fullmatch(words(heading)))
 
@@ -40,14 +45,14 @@ def is_known(heading: str, system: SystemData) -> bool:
     return True
 
 
-def interpret(heading: str, system: SystemData) -> tuple[str, str] | None:
+def interpret(heading: str, system: SystemData, is_export: bool = False) -> tuple[str, str] | None:
     """(quantity, owner), or None for a column to pass over. Raises ValueError if it is neither."""
     if exported := re.fullmatch(r"(network\.)?(\w+)\[(.+)\]", heading):
         network, key, owner = exported.groups()
         if (
             key in NETWORK_SERIES
             or key == "shedding"
-            or (not network and key in UNIT_SERIES and owner in system.units)
+            or (not network and (is_export or key in UNIT_SERIES) and owner in system.units)
         ):
             return key, owner
         if network:
@@ -60,7 +65,7 @@ def interpret(heading: str, system: SystemData) -> tuple[str, str] | None:
     if is_beside(heading):
         return None
     known = [f"{key}[{name}]" for name in system.units for key in ("power_mw", "discharge")]
-    hint = did_you_mean(heading, [*known, *system.units]) or f"; write it like '{known[0]}'"
+    hint = similar_field(heading, [*known, *system.units]) or f"; write it like '{known[0]}'"
     raise ValueError(f"names no unit and quantity of system '{system.name}'{hint}")
 
 
