@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from hydromodel._disk.inputs import remembering
 from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.feasibility import Model
 from hydromodel.files.sources import Solvable, load, resolve
@@ -25,6 +26,7 @@ _REPLAY_SHARE = 0.25  # of the time limit, at most, is kept for reading the flow
 _NOT_SETTINGS = ("problem", "solver", "network", "paper", "options")
 
 
+@remembering
 def solve(
     problem: Solvable,
     solver: str | Solver = "hybrid",

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from hydromodel.errors import InputError, did_you_mean
+from hydromodel.errors import InputError, similar_field
 
 
 class Options(BaseModel):
@@ -23,7 +23,9 @@ class Options(BaseModel):
     def _explain(cls, problem: Mapping[str, Any]) -> str:
         name, known = problem["loc"][0], list(cls.model_fields)
         if problem["type"] == "extra_forbidden":
-            return f"unknown option '{name}' (it has {', '.join(known) or 'none'}){did_you_mean(name, known)}"
+            return (
+                f"unknown option '{name}' (it has {', '.join(known) or 'none'}){similar_field(name, known)}"
+            )
         return f"option '{name}': {problem['msg'].lower()}, got {problem['input']!r}"
 
 

@@ -14,6 +14,7 @@ from hydromodel.declaration.components.base import About, Component, Nested, Pat
 from hydromodel.declaration.components.values import (
     Amount,
     AmountSeries,
+    Flag,
     Kind,
     Name,
     PositiveSeries,
@@ -71,6 +72,9 @@ class SystemData(Component):
         Name, About("", "the label of money in results and reports; nothing is converted")
     ] = "$"
     reserve: Annotated[AmountSeries, About("MW", "spinning reserve that the units must keep")] = 0.0
+    reserve_within_ramps: Annotated[
+        Flag, About("", "whether a thermal unit's reserve must be within reach of its ramps")
+    ] = False
     shedding_price: Annotated[
         AmountSeries | None, About("$/MWh", "cost of load not served; without it all load must be served")
     ] = None

@@ -62,7 +62,9 @@ class Timetable:
         return self.steps[max(bisect_right(self.steps, (off, math.inf)) - 1, 0)][1]
 
     def warm_stops(self, t: int) -> Iterator[tuple[int, float]]:
-        """Each stop after which a start in period t costs less than a cold one, latest first, with the saving."""
+        """Each stop after which a start in period t costs less than a cold one, latest first, with the
+        saving.
+        """
         too_recent = self.recent_stops(t)
         for s in range(t - 1, BEFORE - (self.was_on is False), -1):
             if not (saving := self.steps[-1][1] - self.start_cost(s, t)):

@@ -39,7 +39,10 @@ def add_objective(model: Model, origin: Origin) -> None:
 
 
 def add_preferences(model: Model, origin: Origin) -> None:
-    """Weights per MWh, a tenth each of the one before. Early spill weighs more, so it waits for a full lake."""
+    """Weights per MWh, a tenth each of the one before.
+
+    Early spill weighs more, so it waits for a full lake.
+    """
     hours, plants = origin.horizon.hours, {plant.name: plant for plant in origin.plants}
     for (_, t), power in model.pump_power.items():
         model.avoid[power] = 10 * hours[t - 1]

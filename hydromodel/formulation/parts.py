@@ -47,7 +47,7 @@ class Origin:
         order = nx.lexicographical_topological_sort(system.cascade, key=position.get)
         plants = tuple(by_name[name] for name in order)
         horizon = system.horizon
-        tables = {u.name: Timetable(u, horizon.hours) for u in (*system.thermal, *plants) if u.committable}
+        tables = {u.name: Timetable(u, horizon.hours) for u in system.thermal + plants if u.committable}
         return cls(system, network, horizon, plants, connections.connect(system, network), tables)
 
     def or_off(self, name: str, limits: tuple[float, float]) -> tuple[float, float]:

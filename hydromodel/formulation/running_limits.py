@@ -173,7 +173,7 @@ def add_pump_states(model: Model, origin: Origin) -> None:
 
 def add_reactive_limits(model: Model, origin: Origin) -> None:
     """A unit that is off gives no reactive power either."""
-    rows = {}
+    rows: dict[Any, Any] = {}
     for (name, t), q in model.network.q.items() if origin.network == "ac" else ():
         if name in origin.timetables:
             ends = [(side, end) for side, end in ((-1, q.lb), (1, q.ub)) if end is not None]

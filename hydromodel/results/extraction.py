@@ -82,7 +82,9 @@ def _price_notes(model: Model, result: Result, solution: Solution) -> Iterator[s
     if solution.prices.is_of_envelope:
         yield "Prices and water values are those of the convex envelope of the valve-point costs."
     if any("on" in unit for unit in result.units.values()):
-        yield "Prices and water values hold the commitment fixed, so they leave out starts and constant costs."
+        yield (
+            "Prices and water values hold the commitment fixed, so they leave out starts and constant costs."
+        )
     limits = [
         ("No more load can be served", "the price is infinite", [result.totals.get("price", [])]),
         ("No more reserve can be held", "its price is infinite", [result.totals.get("reserve_price", [])]),
@@ -101,7 +103,10 @@ def _price_notes(model: Model, result: Result, solution: Solution) -> Iterator[s
         if periods := sorted(
             {t for values in series for t, value in enumerate(values, 1) if math.isinf(value)}
         ):
-            yield f"{what} in period{'s' * (len(periods) > 1)} {', '.join(shortened(list(map(str, periods))))}, so {meaning} there."
+            yield (
+                f"{what} in period{'s' * (len(periods) > 1)} "
+                f"{', '.join(shortened(list(map(str, periods))))}, so {meaning} there."
+            )
 
 
 def replay(model: Model, result: Result) -> None:

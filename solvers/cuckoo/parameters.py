@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hydromodel.errors import InputError, did_you_mean
+from hydromodel.errors import InputError, similar_field
 
 DEFAULT_PENALTY = 1e6
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False, "none": None}
@@ -103,7 +103,7 @@ def read_options(solver: str, defaults: Mapping[str, Any], options: Mapping[str,
     settings = {}
     for name, value in {**defaults, **options}.items():
         if name not in defaults:
-            hint = did_you_mean(name, defaults) or "."
+            hint = similar_field(name, defaults) or "."
             problems.append(f"{solver}: unknown option '{name}'{hint} Its options: {', '.join(defaults)}")
             continue
         try:

@@ -1,7 +1,7 @@
 """A program whose valve-point costs are replaced by their convex envelopes.
 
-At a valve point the cost jumps in slope, and along an arc it is concave, so the schedule's own derivatives say
-nothing of what more load costs once the units regroup. Those of the envelope do.
+At a valve point the cost jumps in slope, and along an arc it is concave, so the schedule's own derivatives
+say nothing of what more load costs once the units regroup. Those of the envelope do.
 """
 
 import math
@@ -44,7 +44,7 @@ def convex_envelope(program: Program, point: np.ndarray) -> Program | None:
         return None
     size = program.size + len(found)
     new, nodes = Graph(size), {leaf: leaf for leaf in range(program.size)}
-    roots, rows, start = new.substituted(graph, roots, nodes), [], point.tolist()
+    roots, rows, start = new.substituted(graph, roots, nodes), list[Row](), point.tolist()
     changes: dict[int, list[tuple[int, float]]] = defaultdict(list)
     for height, (number, x, parts, sign, lines) in enumerate(found, start=program.size):
         changes[number] += [(height, sign), *((nodes[atom], -weight) for atom, weight in parts)]

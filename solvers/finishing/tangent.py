@@ -19,7 +19,8 @@ def nearness(program: Program) -> np.ndarray:
 class Tangent:
     """Columns are the variables, then the height of each |x| that is at its kink. Integers cannot move.
 
-    A step must keep `matrix @ step` within `row_cone`, and itself within `cone`; their ends are 0 or infinite.
+    A step must keep `matrix @ step` within `row_cone`, and itself within `cone`; their ends are 0 or
+    infinite.
     """
 
     def __init__(

@@ -12,7 +12,8 @@ from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.program import Program
 
 _SAME_COST = 1e-10  # relative
-# Multiples of the usual nearness to a limit. A unit whose own price just equals the system's stops far from it.
+# Multiples of the usual nearness to a limit. A unit whose own price just equals the system's stops far from
+# it.
 _REACHES = (100.0, 1.0, 1e-3)
 _NUDGE = 1e-5  # the price on avoided variables: above IPOPT's tolerance, and below any real price
 
@@ -69,9 +70,8 @@ def _without_waste(program: Program, point: np.ndarray) -> np.ndarray:
         np.append(np.maximum(upper - values[nodes], 0), 0),
     )
     limits = (np.array([program.lower, program.upper]) - point)[:, ~is_held]
-    steps = LinearProgram(
-        program.avoided[~is_held], *limits, is_held[~is_held], sparse.csr_array(matrix), *rows
-    )
+    columns = program.avoided[~is_held], limits[0], limits[1], is_held[~is_held]
+    steps = LinearProgram(*columns, sparse.csr_array(matrix), *rows)
     answer = Highs(steps, primal_feasibility_tolerance=1e-9).solve()
     if answer.point is None or answer.objective > -1e-9:
         return point

@@ -180,7 +180,7 @@ def _runs(cells: list[list[Vertex]]) -> Iterator[list[Vertex]]:
         for vertex in cell:
             if run and vertex[0] <= run[-1][0]:
                 continue
-            lift = _lift(*run[-2:], vertex) if len(run) > 1 else -1.0
+            lift = _lift(run[-2], run[-1], vertex) if len(run) > 1 else -1.0
             if lift > _FLAT:
                 yield run
                 run = run[-1:]
@@ -207,7 +207,7 @@ def _hull(runs: list[list[Vertex]]) -> list[Vertex]:
     for vertex in sorted(vertex for run in runs for vertex in run):
         if hull and vertex[0] == hull[-1][0]:
             continue
-        while len(hull) > 1 and _lift(*hull[-2:], vertex) >= -_FLAT:
+        while len(hull) > 1 and _lift(hull[-2], hull[-1], vertex) >= -_FLAT:
             hull.pop()
         hull.append(vertex)
     return hull

@@ -114,7 +114,7 @@ class Relaxation:
         changes = [(term, term.tightened(values, is_true, may_branch)) for term in self._terms]
         changes = [(term, change) for term, change in changes if change]
         if changes and not self._twins:
-            labels, alike = classes(self.stage.program)[0], defaultdict(list)
+            labels, alike = classes(self.stage.program)[0], defaultdict[Any, list[Any]](list)
             for term in self._terms:  # twins share their knots, or each would take its turn to slip through
                 self._twins[term.y] = alike[labels[term.y], id(getattr(term, "curve", None))]
                 self._twins[term.y].append(term)

@@ -151,7 +151,10 @@ class Search:
     def _realise(
         self, stage: Stage, folding: Folding, answer: Answer, gap: float
     ) -> tuple[np.ndarray | None, bool]:
-        """Make a true point of a solution. Gives the whole stage's columns, and whether folding hid nothing."""
+        """Make a true point of a solution.
+
+        Gives the whole stage's columns, and whether folding hid nothing.
+        """
         best, values, is_exact = self._best, answer.point, True
         assert values is not None
         with self._run.timing(self._finishing.append):
@@ -208,7 +211,10 @@ class Search:
         return is_usual and self._best.gap < 1e-4
 
     def _find_closest(self) -> None:
-        """The relaxation has no point. That is a proof only if its least violation is beyond the tolerance."""
+        """The relaxation has no point.
+
+        That is a proof only if its least violation is beyond the tolerance.
+        """
         best = self._best
         answer = self._solve(
             self._relaxation.elastic(), self._run.part(0.8), mip_rel_gap=0.01, mip_max_nodes=_NODES

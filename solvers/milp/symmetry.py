@@ -1,7 +1,7 @@
 """Identical units as one: a program over the sums of the columns that its data cannot tell apart.
 
-The classes come from colour refinement (Grohe, Kersting, Mladenov and Selman 2014). Adding up the rows of each
-class gives a relaxation, whose integers count how many members are on. It has none of the symmetry that
+The classes come from colour refinement (Grohe, Kersting, Mladenov and Selman 2014). Adding up the rows of
+each class gives a relaxation, whose integers count how many members are on. It has none of the symmetry that
 stalls a search, and it is often exact (Knueven, Ostrowski and Watson 2018).
 """
 

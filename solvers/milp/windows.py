@@ -19,7 +19,7 @@ class Windows:
             keys = [index[place] if len(index) > place else None for index in indices]
             values = list(dict.fromkeys(keys[v] for v in chosen.tolist() if keys[v] is not None))
             is_ordered = all(isinstance(value, int | float) for value in values)
-            position = {value: k for k, value in enumerate(sorted(values) if is_ordered else values)}  # type: ignore[type-var]
+            position = {value: k for k, value in enumerate(sorted(values) if is_ordered else values)}
             if len(values) > 2:
                 self._axes.append((np.array([position.get(key, -1) for key in keys]), is_ordered))
         if not self._axes:

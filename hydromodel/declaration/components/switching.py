@@ -64,5 +64,6 @@ def check_switching(unit: Any, initial: str) -> Findings:
         if colder[1] < warmer[1]:
             yield (
                 "start_cost",
-                f"row {number}: a start after longer off cannot cost less, but {colder[1]:g} is below {warmer[1]:g}",
+                f"row {number}: a start after longer off cannot cost less, but {colder[1]:g} is below "
+                f"{warmer[1]:g}",
             )

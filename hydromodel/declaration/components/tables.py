@@ -35,7 +35,8 @@ def table(
         for number, (before, row) in enumerate(pairwise(rows), start=2):
             if row[0] <= before[0]:
                 raise ValueError(
-                    f"row {number}: its {x} {row[0]:g} is not above {before[0]:g} in the row before; sort the rows by {x}"
+                    f"row {number}: its {x} {row[0]:g} is not above {before[0]:g} in the row before; "
+                    f"sort the rows by {x}"
                 )
         return rows
 

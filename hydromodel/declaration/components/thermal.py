@@ -65,7 +65,8 @@ def _check_tables(unit: "ThermalUnit") -> Findings:
         if fuel.power[0] != before.power[1]:
             yield (
                 "fuels",
-                f"row {number}: begins at {fuel.power[0]:g} MW, but the row before ends at {before.power[1]:g}",
+                f"row {number}: begins at {fuel.power[0]:g} MW, but the row before ends at "
+                f"{before.power[1]:g}",
             )
     if unit.fuels:
         ranges = tuple(fuel.power for fuel in unit.fuels)

@@ -32,7 +32,7 @@ def find_gates(program: Program) -> dict[int, Gate]:
     if not any(is_binary):
         return {}
     floors: dict[tuple[int, int], tuple[float, int]] = {}
-    ceilings = defaultdict(list)
+    ceilings: dict[tuple[int, int], list[tuple[float, int, list[tuple[float, int]]]]] = defaultdict(list)
     for index, terms in _homogeneous_rows(program):
         own = [v for v in terms if not program.integer[v]]
         negative = [v for v, weight in terms.items() if weight < 0]

@@ -44,7 +44,10 @@ class _Announcer(event.Listener):
     def on_start(self, _: Any) -> None:
         if not self.has_spoken:
             self.has_spoken = True
-            message = "Compiling the cuckoo search for this machine, once. It does not count against the time limit."
+            message = (
+                "Compiling the cuckoo search for this machine, once. It does not count against the time "
+                "limit."
+            )
             logging.getLogger("hydromodel").warning(message)
 
     def on_end(self, _: Any) -> None:
