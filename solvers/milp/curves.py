@@ -15,6 +15,8 @@ from hydromodel.translator.graph.nodes import Graph
 Vertex = tuple[float, float]
 Knots = tuple[float, ...]
 _FLAT = 1e-11  # relative: a smaller bend or step is rounding
+_MOST_RUNS = 32  # with more, binaries go only to the knots that solutions have asked for
+_PARTS = 4  # of a cell that bends both ways; its hull is then often the plain chord
 _TANGENTS = 5  # to begin with, on a convex function that has one piece
 
 
@@ -126,6 +128,8 @@ class Curve:
         if not cells or not all(abs(y) < 1e13 for cell in cells for _, y in cell):
             return None
         runs = list(_runs(sorted(cells, key=lambda cell: (cell[0][0], cell[-1][0]))))
+        if is_exact and len(runs) > _MOST_RUNS:
+            runs = list(_merged(runs, set(knots).difference(self.first_knots(sign))))
         if rays == [None, None]:
             return Outline(runs if is_exact else [_hull(runs)], (None, None))
         # No binary can switch off a ray, so only a convex function may go on without end.
@@ -152,7 +156,10 @@ class Curve:
             meeting = min(max(p + (fq - fp - sq * (q - p)) / (sp - sq), p), q) if sp < sq else p
             cell = [(a, fp + sp * (a - p)), (meeting, fp + sp * (meeting - p)), (b, fq + sq * (b - q))]
         else:
-            cell = [(a, fa), ((a + b) / 2, (fa + fb) / 2 - sag), (b, fb)]
+            places = np.linspace(a, b, _PARTS + 1).tolist()
+            points = list(zip(places, [fa, *(at(piece.value, x) for x in places[1:-1]), fb], strict=True))
+            dips = [((p + q) / 2, (fp + fq) / 2 - sag / _PARTS**2) for (p, fp), (q, fq) in pairwise(points)]
+            cell = _hull([points, dips]) if all(math.isfinite(y) for _, y in dips) else dips
         if all(math.isfinite(y) for _, y in cell):
             return cell
         floor = min(sign * end for end in range_of(self._graph, piece.value, a, b))
@@ -172,9 +179,7 @@ def _lift(left: Vertex, centre: Vertex, right: Vertex) -> float:
 def _runs(cells: list[list[Vertex]]) -> Iterator[list[Vertex]]:
     run: list[Vertex] = []
     for cell in _without_idle_points(cells):
-        if run and (
-            cell[0][0] > run[-1][0] or abs(cell[0][1] - run[-1][1]) > 1e-9 * max(1.0, abs(run[-1][1]))
-        ):
+        if run and _is_jump(run[-1], cell[0]):
             yield run
             run = []
         for vertex in cell:
@@ -200,6 +205,18 @@ def _without_idle_points(cells: list[list[Vertex]]) -> Iterator[list[Vertex]]:
         x, y = cell[0]
         if len(cell) > 1 or y < lowest.get(x, math.inf) - 1e-9 * max(1.0, abs(y)):
             yield cell
+
+
+def _merged(runs: list[list[Vertex]], breaks: set[float]) -> Iterator[list[Vertex]]:
+    first = 0
+    for last, run in enumerate(runs, start=1):
+        if last == len(runs) or run[-1][0] in breaks or _is_jump(run[-1], runs[last][0]):
+            yield _hull(runs[first:last])
+            first = last
+
+
+def _is_jump(left: Vertex, right: Vertex) -> bool:
+    return right[0] > left[0] or abs(right[1] - left[1]) > 1e-9 * max(1.0, abs(left[1]))
 
 
 def _hull(runs: list[list[Vertex]]) -> list[Vertex]:

@@ -34,7 +34,9 @@ class Highs:
     def __init__(self, program: LinearProgram, **options: Any) -> None:
         self._highs = highs = highspy.Highs()
         self._is_mixed, self._program = bool(program.integer.any()), program
-        for name, value in {"output_flag": False, "parallel": "off", **options}.items():
+        # The number of threads is one for the whole process, and HiGHS refuses to change it.
+        threads = max(getattr(highs, "getThreadSchedulerNumThreads", int)(), 1)
+        for name, value in {"output_flag": False, "parallel": "off", "threads": threads, **options}.items():
             highs.setOptionValue(name, value)
         matrix = program.matrix
         sizes = matrix.shape[1], matrix.shape[0], matrix.nnz
@@ -56,6 +58,17 @@ class Highs:
     def set_row(self, row: int, lower: float, upper: float) -> None:
         self._highs.changeRowBounds(row, lower, upper)
 
+    def set_columns(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    @property
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    @basis.setter
+    def basis(self, basis: Any) -> None:
+        self._highs.setBasis(basis)
+
     def solve(self, seconds: float = math.inf, watch: Watch | None = None) -> Answer:
         highs = self._highs
         if self._is_refused or seconds <= 0:
@@ -64,6 +77,7 @@ class Highs:
         if watch is not None:
             self._subscribe(watch)
         highs.run()
+        highs.clearCallbacks()
         if highs.getModelStatus() == _Status.kUnboundedOrInfeasible:
             return self._without_cost()
         verdict, info = _VERDICTS.get(highs.getModelStatus(), "stopped"), highs.getInfo()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydromodel.translator.graph.algebra import gradient, quadratic
+from hydromodel.translator.graph.algebra import affine, gradient, quadratic
 from hydromodel.translator.graph.intervals import Interval, ranges
 from hydromodel.translator.graph.nodes import Graph
 
@@ -66,7 +66,10 @@ def _derivative(graph: Graph, node: int) -> int:
 
 def _first_change(graph: Graph, root: int, low: float, high: float) -> tuple[list[float], int]:
     """The edges of the innermost operation that has any here; else the root with one of them resolved."""
-    for number in graph.below([root]):
+    numbers = graph.below([root])
+    # A branch on a plain test goes first, so that nothing is cut at the edges of one that is not taken.
+    branches = [n for n in numbers if graph.nodes[n].op == "if" and affine(graph, graph.nodes[n].args[0])]
+    for number in branches + numbers:
         op, args, _, _ = graph.nodes[number]
         if op not in (*_EDGES, *_EDGES_OF_UNIT, "floor", "ceil", "tan"):
             continue

@@ -1,5 +1,6 @@
 """A mixed-integer linear relaxation of a program, which tightens wherever a solution shows it to be loose."""
 
+from pyomo.common.gc_manager import PauseGC
 import math
 from collections import defaultdict
 from functools import cached_property
@@ -24,7 +25,8 @@ class Stage(NamedTuple):
 
 class Relaxation:
     def __init__(self, program: Program) -> None:
-        self._program, self._restated = program, Restatement(program)
+        with PauseGC():
+            self._program, self._restated = program, Restatement(program)
         self._terms = list(self._restated.terms.values())
         self._nodes = np.array(self._restated.nodes, dtype=int)
         self._stage: Stage | None = None
@@ -37,6 +39,11 @@ class Relaxation:
     @property
     def has_products(self) -> bool:
         return any(isinstance(term, ProductTerm) for term in self._terms)
+
+    @property
+    def is_branching(self) -> bool:
+        """Whether it has binaries of its own, or products, and so can be far from the truth between knots."""
+        return self.has_products or bool(self.stage.thresholds)
 
     @property
     def stage(self) -> Stage:
@@ -59,6 +66,7 @@ class Relaxation:
         others = (abs(program.matrix) @ (1.0 - program.integer)) + (abs(program.matrix) > 1).sum(axis=1)
         is_logic = others == 0
         prices[rows] = np.where(is_logic[rows], 1e4, 1.0) / self._restated.row_scales
+        prices[self._restated.implied] = 0.0
         return program.elastic(prices)
 
     def lifted(self, stage: Stage, point: np.ndarray) -> np.ndarray:

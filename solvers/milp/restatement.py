@@ -1,5 +1,6 @@
 """A program's graph as linear rows over columns, of which some stand for curves and products."""
 
+from hydromodel.translator.graph.capacities import covers
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -50,6 +51,7 @@ class Restatement:
             *(side.tolist() for side in (*program.box, program.integer)), strict=True
         ):
             self._builder.column(low, high, integer)
+        program_gates, self.implied = dict(self._gates), list[int]()  # rows of `base` that others imply
         held = {row for gate in self._gates.values() for row in gate.rows}
         zoned = self._add_zones(program)
         objective = self._pressed(self._form(program.objective), UNDER, True)
@@ -66,6 +68,9 @@ class Restatement:
                 self.row_numbers.append(self._builder.rows)
                 self.row_scales.append(row.scale)
             self._builder.row(form.items(), row.lower, row.upper)
+        for terms, low in covers(program, program_gates):
+            self.implied.append(self._builder.rows)
+            self._builder.row(terms.items(), low)
         self.base = self._builder.build(objective.items())
 
     def _add_zones(self, program: Program) -> set[int]:
@@ -103,7 +108,11 @@ class Restatement:
                 alone[leaf].append((atom, weight))
             else:
                 _add(form, self._operation(atom), weight)
+        crossed = {column for pair in products if ONE not in pair and pair[0] != pair[1] for column in pair}
         for leaf, parts in alone.items():
+            # One curve for all of a unit's cost: apart, identical units could share out each part their own way.
+            if leaf not in crossed and (leaf, leaf) in products:
+                parts.append((self.graph.multiply(leaf, leaf), products.pop((leaf, leaf))))
             if (column := self._curve(self.graph.sum(parts), leaf, leaf)) is not None:
                 form[column] += 1.0
                 continue

@@ -1,5 +1,6 @@
 """A Pyomo model as a mathematical program on one expression graph."""
 
+from pyomo.common.gc_manager import PauseGC
 import copy
 import math
 from collections.abc import Iterator
@@ -209,7 +210,8 @@ class Program:
 
 
 def read_model(model: Model) -> Program:
-    return Program(Template(model))
+    with PauseGC():  # millions of small tuples, none of them garbage
+        return Program(Template(model))
 
 
 def _without_infinity(graph: Graph, row: Row) -> Row:

@@ -11,6 +11,15 @@ from hydromodel.errors import TranslationError
 from hydromodel.translator.graph.nodes import FUNCTIONS, Graph
 
 
+def _weighted(term: Any) -> tuple[Any, float]:
+    """A number times a variable needs no node of its own, and large models consist of little else."""
+    if type(term) is expr.MonomialTermExpression:
+        weight, variable = term.args
+        if type(weight) in (int, float) and math.isfinite(weight):
+            return variable, float(weight)
+    return term, 1.0
+
+
 class ExpressionReader:
     """Variables and mutable parameters both become leaves; which of them are inputs is decided later."""
 
@@ -28,11 +37,14 @@ class ExpressionReader:
                 stack.pop()
                 continue
             if top.is_expression_type():
-                unread = [a for a in top.args if type(a) not in native_types and id(a) not in self._read]
+                is_sum = isinstance(top, expr.SumExpression)
+                args, weights = zip(*map(_weighted, top.args), strict=True) if is_sum and top.nargs() else (top.args, ())
+                unread = [a for a in args if type(a) not in native_types and id(a) not in self._read]
                 if unread:
                     stack += reversed(unread)
                     continue
-                node = self._operation(top, [self._node(arg, owner) for arg in top.args], owner)
+                nodes = [self._node(arg, owner) for arg in args]
+                node = self.graph.sum(zip(nodes, weights, strict=True)) if is_sum else self._operation(top, nodes, owner)
             elif top.is_constant():
                 node = self._node(top(), owner)
             else:
@@ -52,8 +64,6 @@ class ExpressionReader:
         graph = self.graph
         if isinstance(item, expr.ProductExpression):
             return graph.multiply(*args)
-        if isinstance(item, expr.SumExpression):
-            return graph.sum((arg, 1.0) for arg in args)
         if item.is_named_expression_type():
             return args[0]
         if isinstance(item, expr.NegationExpression):
