@@ -61,6 +61,7 @@ class Run:
     interrupted: bool = False  # set by Ctrl-C; solvers poll it and return their best point
 
     gap: float | None = None  # a proven relative gap that is good enough
+    _whole: "Run | None" = field(default=None, init=False, repr=False)  # of which this one is a part
     _displayed: float = field(default=-math.inf, init=False, repr=False)
 
     @classmethod
@@ -98,6 +99,8 @@ class Run:
     @property
     def halt(self) -> Stop | None:
         """Why the run must end now, whatever the solver has found."""
+        if self._whole is not None and self._whole.halt:
+            return self._whole.halt
         return "interrupted" if self.interrupted else "time" if self.seconds_left <= 0 else None
 
     def share_used(self, since: float = 0.0, default_limit: float = math.inf) -> float:
@@ -124,13 +127,13 @@ class Run:
 
     def part(self, share: float, of_whole: bool = False, **settings: Any) -> "Run":
         """A run within this one, which has a share of the time that is left, or of the whole limit."""
-        if self.time_limit is None:
-            return Run(self.seed, **settings)
-        return Run(
-            self.seed,
-            min(share * (self.time_limit if of_whole else self.seconds_left), self.seconds_left),
-            **settings,
-        )
+        part = Run(self.seed, **settings)
+        part._whole = self
+        if self.time_limit is not None:
+            part.time_limit = min(
+                share * (self.time_limit if of_whole else self.seconds_left), self.seconds_left
+            )
+        return part
 
     @contextmanager
     def timing(self, report: Callable[[float], object]) -> Iterator[None]:

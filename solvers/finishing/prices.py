@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
-from hydromodel.solvers.finishing.envelope import convex_envelope
 from hydromodel.solvers.finishing.marginals import Marginals
 from hydromodel.solvers.finishing.tidying import tidied
 from hydromodel.solvers.incumbent import Incumbent
+from hydromodel.solvers.milp.envelopes import valve_point_envelope
 from hydromodel.solvers.milp.settling import settle
 from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.program import Program
@@ -19,10 +19,11 @@ class Prices:
     """Empty unless the point is a local optimum of what remains when its integers are held."""
 
     def __init__(self, program: Program, point: np.ndarray) -> None:
-        envelope = convex_envelope(program, point)
+        envelope = valve_point_envelope(program)
         self.is_of_envelope = envelope is not None
         if envelope is not None:
-            point = settle(Incumbent(envelope, Run(0)), envelope.current_values(), {})
+            start = np.append(point, envelope.current_values()[len(point) :])
+            point = settle(Incumbent(envelope, Run(0)), start, {})
             point = tidied(envelope, point, Run(0, interrupted=True), is_settled=True)
         self._program, self._marginals = program, Marginals(envelope or program, point)
         self.duals, self.reduced_costs = ComponentMap(), ComponentMap()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,10 @@ from hydromodel.solvers.milp.search import Search
 from hydromodel.solvers.nlp import has_ipopt
 from hydromodel.solvers.options import HybridOptions
 from hydromodel.solvers.run import Outcome, Run, Stop
+from hydromodel.translator.graph.gates import find_gates
 from hydromodel.translator.graph.program import Program
+
+_LARGEST_SMOOTH_PART = 4000  # variables in curved rows; the LP of their tangents is then slower than IPOPT
 
 
 class Hybrid:
@@ -27,11 +31,20 @@ class Hybrid:
         settings = HybridOptions.checked(self.name, options)
         if not program.is_linear and has_ipopt():
             with run.uncounted():
+                from hydromodel.solvers.hybrid.alternation import alternate
                 from hydromodel.solvers.hybrid.flights import search_choices  # loads CasADi
         best = Incumbent(program, run)
         stop: Stop | None = None
         if suits_highs:
-            stop = Search(best, lambda: settings.levy(best.rng)).run()
+            levy, is_smooth = partial(settings.levy, best.rng), _smooth_part(program)
+            if is_smooth.sum() > _LARGEST_SMOOTH_PART and has_ipopt():
+                stop = alternate(best, is_smooth, levy)
+            if not (
+                stop
+                or best.proven_infeasible
+                or (best.is_feasible and is_smooth.sum() > _LARGEST_SMOOTH_PART)
+            ):
+                stop = Search(best, levy).run()
         is_answered = best.proven_infeasible or (best.is_feasible and best.bound is not None)
         if not (stop or is_answered or program.is_linear) and has_ipopt():
             stop = search_choices(best, settings)
@@ -41,14 +54,25 @@ class Hybrid:
 
 
 def _suits_highs(program: Program) -> bool:
-    """Linear programs do, and those with integers or jumps, unless waves of several variables make up a net."""
-    evaluator, graph = program.evaluator, program.graph
+    """Linear programs do, and those with integers or jumps, unless they have waves as an AC net does."""
+    evaluator = program.evaluator
     if program.is_linear:
         return True
     has_steps = np.any(program.integer & (program.lower < program.upper))
     if not has_steps and evaluator.operations.isdisjoint({"if", "floor", "ceil"}):
         return False
-    return all(len(graph.leaves(angle)) == 1 for angle in evaluator.arguments("sin", "cos")[1].tolist())
+    waves, ripples = evaluator.arguments("sin", "cos")[0], evaluator.arguments("abs")[1]
+    return bool(np.isin(waves, ripples).all())
+
+
+def _smooth_part(program: Program) -> np.ndarray:
+    """The variables of curved rows that no binary switches."""
+    graph, found = program.graph, np.zeros(program.size, dtype=bool)
+    if not program.is_linear and program.size > _LARGEST_SMOOTH_PART:
+        atoms = {atom for row in program.rows for atom in graph.terms(row.node)[0] if atom >= program.size}
+        found[graph.leaves(*atoms)] = True
+        found[list(find_gates(program))] = False
+    return found & ~program.integer
 
 
 HYBRID = Hybrid()

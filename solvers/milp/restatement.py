@@ -1,6 +1,5 @@
 """A program's graph as linear rows over columns, of which some stand for curves and products."""
 
-from hydromodel.translator.graph.capacities import covers
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -21,6 +20,7 @@ from hydromodel.solvers.milp.terms import (
     add_envelope,
     add_outline,
 )
+from hydromodel.translator.graph.capacities import covers
 from hydromodel.translator.graph.gates import Gate, binaries, find_gates
 from hydromodel.translator.graph.intervals import Interval, enclose
 from hydromodel.translator.graph.nodes import Graph, Node
@@ -30,6 +30,7 @@ from hydromodel.translator.graph.zones import find_zones
 Form = dict[int, float]  # weights by column, and the constant under ONE
 _SEVERAL = -2  # in place of the one leaf that a node depends on
 _EVERYTHING = (-math.inf, math.inf)
+_MOST_BINARIES = 2000  # for curves, in a first relaxation
 _LARGEST_QUADRATIC = 300  # variables; a larger one is not worth its dense factors
 
 
@@ -71,6 +72,7 @@ class Restatement:
         for terms, low in covers(program, program_gates):
             self.implied.append(self._builder.rows)
             self._builder.row(terms.items(), low)
+        self._spare_binaries()
         self.base = self._builder.build(objective.items())
 
     def _add_zones(self, program: Program) -> set[int]:
@@ -82,6 +84,13 @@ class Restatement:
                 rows.update(zones.rows)
         self.nodes += [-1] * (len(self._builder.lower) - len(self.nodes))
         return rows
+
+    def _spare_binaries(self) -> None:
+        """Where exact curves would swamp a search, they start as their hulls."""
+        curves = [term for term in self.terms.values() if isinstance(term, CurveTerm)]
+        if sum(term.binaries for term in curves) > _MOST_BINARIES:
+            for term in curves:
+                term.sides = {sign: side._replace(is_exact=False) for sign, side in term.sides.items()}
 
     def _pressed(self, form: Form, sign: int, is_known: bool) -> Form:
         """Something gains if sign × the form is low, so its terms need a floor on that side."""
@@ -110,7 +119,8 @@ class Restatement:
                 _add(form, self._operation(atom), weight)
         crossed = {column for pair in products if ONE not in pair and pair[0] != pair[1] for column in pair}
         for leaf, parts in alone.items():
-            # One curve for all of a unit's cost: apart, identical units could share out each part their own way.
+            # One curve for all of a unit's cost: apart, identical units could share out each part their own
+            # way.
             if leaf not in crossed and (leaf, leaf) in products:
                 parts.append((self.graph.multiply(leaf, leaf), products.pop((leaf, leaf))))
             if (column := self._curve(self.graph.sum(parts), leaf, leaf)) is not None:

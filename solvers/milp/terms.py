@@ -42,6 +42,11 @@ class CurveTerm:
         side = self.sides.get(sign) or Side(self.curve.first_knots(sign), False)
         self.sides[sign] = side._replace(is_exact=side.is_exact or is_pressed)
 
+    @property
+    def binaries(self) -> int:
+        outlines = (self.curve.outline(sign, *side) for sign, side in self.sides.items())
+        return sum(len(outline.runs) - 1 for outline in outlines if outline is not None)
+
     def emit(self, builder: Builder) -> list[Threshold]:
         thresholds = []
         for sign, side in self.sides.items():

@@ -13,6 +13,8 @@ from hydromodel.translator.encoding.derivation import derive
 from hydromodel.translator.encoding.description import describe
 from hydromodel.translator.encoding.matching import match_equalities
 from hydromodel.translator.encoding.repair import plan_repairs
+from hydromodel.translator.encoding.switches import Limits, Switches, clamped, spread
+from hydromodel.translator.graph.nodes import Graph
 from hydromodel.translator.graph.program import Program, read_model
 from hydromodel.translator.graph.zones import find_zones
 from hydromodel.translator.tape.emitter import Emitter
@@ -97,7 +99,11 @@ class Encoding:
 
     def _bind(self, program: Program, hints: np.ndarray) -> None:
         graph, zones, (lower, upper) = program.graph.copy(), find_zones(program), program.box
-        derived = derive(program, graph, match_equalities(program, graph, hints, zones))
+        switches = Switches(program, graph)
+        derived = derive(program, graph, match_equalities(program, graph, hints, zones, switches.formulas))
+        derived.formulas |= switches.formulas
+        derived.selectors |= switches.wishes
+        derived.followers = [v for v in switches.formulas if v not in switches.wishes]
         dependents = [variable for step in derived.steps for variable in step.block.variables]
         taken = {*dependents, *derived.formulas}.difference(derived.selectors)
         searched = [variable for variable in range(program.size) if variable not in taken]
@@ -117,14 +123,14 @@ class Encoding:
         if self._repair:
             for variable, found in zones.items():
                 searched_lower[variable], searched_upper[variable] = found.allowed[0][0], found.allowed[-1][1]
+            for variable in filter(switches.limits.__contains__, own):
+                emitter.assign({variable: clamped(graph, variable, *switches.limits[variable])})
             leave_zones(own)
+            held = {row for gate in switches.gates.values() for row in gate.rows}  # by the limits above
             movable = {variable for variable in own if not program.integer[variable]}
-            for target, low, high, slopes in plan_repairs(program, graph, derived, movable):
-                movers = {}
-                for mover, slope in slopes.items():
-                    least, most = searched_lower[mover], searched_upper[mover]
-                    movers[mover] = (slope, least, most) if slope > 0 else (slope, most, least)
-                emitter.spread(target, low, high, movers)
+            for target, low, high, slopes in plan_repairs(program, graph, derived, movable, held):
+                ends = {x: (searched_lower[x], searched_upper[x]) for x in slopes} | {target: (low, high)}
+                _spread(emitter, graph, switches.limits, target, slopes, ends)
                 leave_zones(slopes)
 
         for step in derived.steps:
@@ -159,6 +165,26 @@ class Encoding:
 def translate(model: Model, repair: bool = True) -> Encoding:
     """Compile any Pyomo model into a decision vector. Without `repair`, it is only clamped and rounded."""
     return Encoding(read_model(model), repair)
+
+
+def _spread(
+    emitter: Emitter,
+    graph: Graph,
+    switched: dict[int, Limits],
+    target: int,
+    slopes: dict[int, float],
+    ends: dict[int, tuple[float, float]],
+) -> None:
+    """Where a switch sets the limits of any variable involved, they are nodes, and the spread is formulas."""
+    is_plain = switched.keys().isdisjoint(ends)
+    limits: dict[int, Any] = (
+        ends if is_plain else {x: switched.get(x) or tuple(map(graph.number, ends[x])) for x in ends}
+    )
+    movers = {x: (slope, *limits[x][:: 1 if slope > 0 else -1]) for x, slope in slopes.items()}
+    if is_plain:
+        emitter.spread(target, *ends[target], movers)
+    else:
+        emitter.assign(spread(graph, target, limits[target], movers))
 
 
 def _check(emitter: Emitter, node: int, lower: float, upper: float, scale: float) -> None:

@@ -18,8 +18,13 @@ def describe(program: Program, searched: list[int], derived: Derivations) -> str
         if block.variables[0] in derived.selectors:
             method += ", the solution nearest to the searched value"
         groups[f"from {', '.join(rows)} ({method})"] += block.variables
+    groups["from the on/off variables and their limits"] = derived.followers
     dependents = {variable for variables in groups.values() for variable in variables}
-    pinned = [variable for variable in derived.formulas if variable not in dependents]
+    pinned = [
+        variable
+        for variable in derived.formulas
+        if variable not in dependents and variable not in derived.selectors
+    ]
     if pinned:
         groups["from equal bounds"] = pinned
     lines.append(f"derived: {len(dependents) + len(pinned)}")

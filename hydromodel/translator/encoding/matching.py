@@ -28,9 +28,14 @@ class Block(NamedTuple):
     variables: tuple[int, ...]
 
 
-def match_equalities(program: Program, graph: Graph, hints: np.ndarray, zoned: Container[int]) -> list[Block]:
-    """Blocks in an order of evaluation. Equalities that are left out remain constraints."""
-    matcher = _Matcher(program, graph, hints, zoned)
+def match_equalities(
+    program: Program, graph: Graph, hints: np.ndarray, zoned: Container[int], known: Container[int]
+) -> list[Block]:
+    """Blocks in an order of evaluation. Equalities that are left out remain constraints.
+
+    `known` variables have formulas already.
+    """
+    matcher = _Matcher(program, graph, hints, zoned, known)
     blocks = matcher.take_singletons()
     # Equalities that the wanted variables can cover, such as a power flow, are kept from all other variables.
     short, covered, spare = matcher.split_by_wanted()
@@ -39,7 +44,9 @@ def match_equalities(program: Program, graph: Graph, hints: np.ndarray, zoned: C
 
 
 class _Matcher:
-    def __init__(self, program: Program, graph: Graph, hints: np.ndarray, zoned: Container[int]) -> None:
+    def __init__(
+        self, program: Program, graph: Graph, hints: np.ndarray, zoned: Container[int], known: Container[int]
+    ) -> None:
         self.program, self.graph, self.hints, self.zoned = program, graph, hints, zoned
         lower, upper = program.stated_box
         self.width = program.box[1] - program.box[0]
@@ -55,7 +62,11 @@ class _Matcher:
             BOUNDED,
         )
         self.unknowns = {
-            index: {v: d for v, d in degrees(graph, row.node).items() if program.lower[v] < program.upper[v]}
+            index: {
+                v: d
+                for v, d in degrees(graph, row.node).items()
+                if program.lower[v] < program.upper[v] and v not in known
+            }
             for index, row in enumerate(program.rows)
             if row.is_equality
         }

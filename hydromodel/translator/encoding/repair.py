@@ -19,10 +19,10 @@ class Spread(NamedTuple):
 
 
 def plan_repairs(
-    program: Program, graph: Graph, derived: Derivations, movable: Container[int]
+    program: Program, graph: Graph, derived: Derivations, movable: Container[int], held: Container[int]
 ) -> list[Spread]:
-    """Spreads in the order in which they run. None of them moves a feasible point."""
-    spreads = _constraint_spreads(program, graph, derived, movable) + _bound_spreads(
+    """Spreads in the order in which they run. None moves a feasible point. The rows in `held` need none."""
+    spreads = _constraint_spreads(program, graph, derived, movable, held) + _bound_spreads(
         program, graph, derived, movable
     )
     return [
@@ -33,7 +33,7 @@ def plan_repairs(
 
 
 def _constraint_spreads(
-    program: Program, graph: Graph, derived: Derivations, movable: Container[int]
+    program: Program, graph: Graph, derived: Derivations, movable: Container[int], held: Container[int]
 ) -> list[Spread]:
     """A linear row moves the variables that it met last, so a ramp limit corrects the later period."""
     spreads = []
@@ -47,7 +47,7 @@ def _constraint_spreads(
             }
             last = max(met.values(), default=None)
             slopes = {variable: form[0][variable] for variable in met if met[variable] == last}
-            spreads.append(Spread(row.node, row.lower, row.upper, slopes))
+            spreads += [Spread(row.node, row.lower, row.upper, slopes)] * (index not in held)
     return spreads
 
 

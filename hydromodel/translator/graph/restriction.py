@@ -27,6 +27,12 @@ class Restriction:
         point[self._sources] = values
         return point
 
+    def hold(self, which: np.ndarray) -> "Restriction":
+        """These variables keep their values."""
+        program = self.program
+        bounds = np.where(which, self._point, [program.lower, program.upper])
+        return self._simplified(program.graph, program.objective, program.rows, bounds)
+
     def hold_pieces(self, sides: Mapping[int, float]) -> "Restriction":
         """Integers keep their values, and each kink, jump and zone its side. `sides` overrules some nodes."""
         program, point = self.program, self._point
@@ -65,6 +71,10 @@ class Restriction:
             rows = [row._replace(node=node) for row, node in zip(rows, roots, strict=True)]
             graph, bounds, kept = smaller, bounds[:, is_free], kept[is_free]
         self._sources = self._sources[kept]
+        bounds = np.where(
+            self.program.integer[kept], [np.ceil(bounds[0] - 1e-6), np.floor(bounds[1] + 1e-6)], bounds
+        )
+        bounds[1] = np.maximum(*bounds)
         start = np.clip(self._point[self._sources], *bounds)
         self.program = self.program.rewritten(graph, objective, rows, kept, bounds, start)
         return self

@@ -72,6 +72,13 @@ class Emitter:
         self._emit(kernel.SPREAD, self.register(node), [len(movers)], registers, numbers)
         self._forget(movers)
 
+    def assign(self, values: dict[int, int]) -> None:
+        """Give searched leaves the values of these nodes, all at once."""
+        registers = {leaf: self.register(node) for leaf, node in values.items()}
+        for leaf, register in registers.items():
+            self._emit(kernel.SUM, self._registers[leaf], (1, 0), [register], (0.0, 1.0))
+        self._forget(values)
+
     def loop(self, loop: NewtonLoop) -> None:
         varying = set(loop.variables)
         for number in self._graph.below(loop.residuals + loop.stepped, known=self._registers):
