@@ -231,6 +231,14 @@ _CASES = (
         "made for this project, from ieee118",
         "not a published benchmark",
     ),
+    Case(
+        "valley",
+        "valley:valley",
+        "Our own study case: a producer's week, with five plants from tables, gas, wind, a battery "
+        "and a market",
+        "made for this project",
+        "not a published benchmark, and not a real river",
+    ),
 )
 
 CASES: Mapping[str, Case] = MappingProxyType({case.name: case for case in _CASES + THERMAL_CASES})

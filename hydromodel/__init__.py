@@ -17,7 +17,15 @@ __all__, __getattr__, __dir__ = lazy_exports(
     {
         "api": ["load", "solve"],
         "cases": ["cases"],
-        "declaration.components": ["HydroPlant", "Losses", "Profile", "ThermalUnit", "WindFarm"],
+        "declaration.components": [
+            "Battery",
+            "HydroPlant",
+            "Losses",
+            "Market",
+            "Profile",
+            "ThermalUnit",
+            "WindFarm",
+        ],
         "errors": ["HydromodelError", "InputError", "InputWarning"],
         "files": ["save"],
         "networks": ["Network"],

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from hydromodel._disk.inputs import remembering
 from hydromodel.declaration.system_data import NetworkModel
-from hydromodel.feasibility import Model
+from hydromodel.feasibility import Model, check_model
 from hydromodel.files.sources import Solvable, load, resolve
-from hydromodel.formulation import origin_of
+from hydromodel.formulation import build_model, origin_of, trade
 from hydromodel.results import Result
 from hydromodel.results.extraction import result_of
 from hydromodel.results.verification import load_start
@@ -57,7 +58,9 @@ def solve(
     given = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS}
     run, _ = Run.split(given | {"warm_start": bool(warm_start)})
     problem = resolve(problem, network)
-    model = problem.to_pyomo(network) if isinstance(problem, System) else problem
+    model = problem
+    if isinstance(problem, System):
+        model = build_model(problem, problem.network_model(network), is_lean=True)
     # An edited model may have been freed of what makes its system impossible.
     impossibilities = problem.impossibilities(network) if isinstance(problem, System) else []
     if (origin := origin_of(model)) is not None and origin.grid is not None:
@@ -72,6 +75,8 @@ def solve(
         papers_iterations = defaults.pop("iterations", None)
         run.iterations = papers_iterations if run.iterations is None else run.iterations
         solution = run_solver(model, solver, run, defaults | options)
+    if isinstance(problem, System) and origin is not None and trade.separate(model, origin):
+        solution = replace(solution, check=check_model(model))
     result = result_of(model, solution)
     if impossibilities and not result.feasible:
         result.status, result.impossibilities = "infeasible", impossibilities

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hydromodel.declaration.components import HydroPlant, ThermalUnit
+from hydromodel.declaration.components import HydroPlant, Market, ThermalUnit
 from hydromodel.declaration.system_data import NetworkModel, SystemData
 from hydromodel.networks import Terminal
 
@@ -27,9 +27,9 @@ def terminals(system: SystemData) -> list[Any]:
     found = []
     for name, unit in system.units.items():
         room = 0.0
-        if isinstance(unit, ThermalUnit | HydroPlant):
+        if isinstance(unit, ThermalUnit | HydroPlant | Market):
             room = max(0.0, min(high - low for low, high in map(unit.power_range, periods)))
-        found.append(Terminal(name, unit.bus, unit.reactive, room, isinstance(unit, ThermalUnit)))
+        found.append(Terminal(name, unit.bus, unit.reactive, room, isinstance(unit, ThermalUnit | Market)))
     passive = {pump_name(plant.name): plant.bus for plant in system.hydro if plant.pump_max is not None}
     passive |= {name: bus for name, (bus, _) in sheddable(system, "ac").items()}
     return found + [Terminal(name, bus, None, 0.0, False) for name, bus in passive.items()]

@@ -9,7 +9,16 @@ import networkx as nx
 
 from hydromodel._disk.inputs import inputs_of
 from hydromodel.declaration import cascade, horizon
-from hydromodel.declaration.components import HydroPlant, Losses, Profile, ThermalUnit, WindFarm, water_units
+from hydromodel.declaration.components import (
+    Battery,
+    HydroPlant,
+    Losses,
+    Market,
+    Profile,
+    ThermalUnit,
+    WindFarm,
+    water_units,
+)
 from hydromodel.declaration.components.base import About, Component, Nested, Path
 from hydromodel.declaration.components.values import (
     Amount,
@@ -29,8 +38,8 @@ from hydromodel.errors import InputError
 from hydromodel.networks import Network
 
 NetworkModel = Literal["ac", "dc", "none"]
-AnyUnit = ThermalUnit | HydroPlant | WindFarm | Profile
-UNIT_GROUPS = ("thermal", "hydro", "wind", "profiles")
+AnyUnit = ThermalUnit | HydroPlant | WindFarm | Profile | Market | Battery
+UNIT_GROUPS = ("thermal", "hydro", "wind", "profiles", "markets", "batteries")
 
 
 def files_read_for(*things: Any) -> frozenset[FilePath]:
@@ -54,7 +63,8 @@ class SystemData(Component):
     name: Annotated[Name, About("", "a label for results and reports")] = "system"
     description: Annotated[Text, About("", "free text, such as where the data come from")] = ""
     load: Annotated[
-        AmountSeries | None, About("MW", "demand; with a network it is optional, and scales the net's loads")
+        AmountSeries | None,
+        About("MW", "demand; optional with a market, or with a network, whose loads it scales"),
     ] = None
     hours: Annotated[
         PositiveSeries | None, About("h", "each period's length; else 1, or as the timestamps imply")
@@ -78,13 +88,15 @@ class SystemData(Component):
     shedding_price: Annotated[
         AmountSeries | None, About("$/MWh", "cost of load not served; without it all load must be served")
     ] = None
-    emission_price: Annotated[Amount, About("$/t", "cost of emissions")] = 0.0
+    emission_price: Annotated[AmountSeries, About("$/t", "cost of emissions")] = 0.0
     emission_cap: Annotated[Amount | None, About("t", "most emissions over the whole horizon")] = None
 
     thermal: Annotated[tuple[ThermalUnit, ...], Nested(ThermalUnit), About("", "thermal units")] = ()
     hydro: Annotated[tuple[HydroPlant, ...], Nested(HydroPlant), About("", "hydro plants")] = ()
     wind: Annotated[tuple[WindFarm, ...], Nested(WindFarm), About("", "wind farms")] = ()
     profiles: Annotated[tuple[Profile, ...], Nested(Profile), About("", "solar and other given output")] = ()
+    markets: Annotated[tuple[Market, ...], Nested(Market), About("", "where power is bought and sold")] = ()
+    batteries: Annotated[tuple[Battery, ...], Nested(Battery), About("", "batteries")] = ()
     losses: Annotated[
         Losses | None, Nested(Losses, many=False), About("", "B coefficients, used when no network is")
     ] = None
@@ -134,8 +146,7 @@ class SystemData(Component):
         count = self.period_count
         if self.network is not None:
             return tuple(self.loaded_network.demand(count))
-        assert self.load is not None
-        return tuple(at(self.load, period) for period in range(1, count + 1))
+        return tuple(at(self.load or 0.0, period) for period in range(1, count + 1))
 
     @property
     def loaded_network(self) -> Any:
@@ -171,7 +182,10 @@ class SystemData(Component):
     def all_series(self) -> Iterator[tuple[Path, Component, str, tuple[Any, ...]]]:
         """Every series that must have one value for each period, with its owner and field."""
         for path, owner in [((), self), *self.placed_units()]:
+            derived = owner.derived_fields()
             for name, field in owner.describe().items():
+                if name in derived:
+                    continue
                 if field.kind in ("series", "timestamps", "limits") and (value := owner.__dict__.get(name)):
                     for series in value if field.kind == "limits" else [value]:
                         if isinstance(series, tuple):

@@ -141,7 +141,7 @@ def _changed(system: _System, change: _Change, problems: list[Problem]) -> _Syst
             return change(path, owner, field, value) if isinstance(value, Dated) else value
 
         update = {}
-        for field in owner.dated_fields():
+        for field in (key for key in owner.dated_fields() if key not in owner.derived_fields()):
             value = owner.__dict__[field]
             is_pair = not isinstance(value, Dated)
             update[field] = tuple(plain(field, end) for end in value) if is_pair else plain(field, value)

@@ -1,5 +1,6 @@
 """Supply meets demand: given output, load shedding, losses, and one bus or a network."""
 
+import math
 from typing import Any
 
 import pyomo.environ as pyo
@@ -36,10 +37,11 @@ def _last_resort(model: Model, variable: Any) -> None:
 def injections(model: Model) -> dict[str, list[Any]]:
     """The MW that each unit, pump and shed load adds to the supply, for each period."""
     power: dict[str, list[Any]] = {}
-    for component in (model.thermal_power, model.hydro_power, model.shed_load):
+    traded = getattr(model, "market_power", {})
+    for component in (model.thermal_power, model.hydro_power, traded, model.shed_load):
         for (name, _), member in component.items():
             power.setdefault(name, []).append(member)
-    for (name, _), member in model.renewable_power.items():
+    for (name, _), member in (*model.renewable_power.items(), *getattr(model, "battery_power", {}).items()):
         power.setdefault(name, []).append(member.expr)
     for (name, _), member in model.pump_power.items():
         power.setdefault(connections.pump_name(name), []).append(-member)
@@ -56,14 +58,13 @@ def add_power_balance(model: Model, origin: Origin) -> None:
     for t, load in zip(model.periods, system.demand, strict=True):
         supply = sum(series[t - 1] for series in power.values())
         rows[t] = (supply if system.losses is None else supply - model.losses[t]) == load
-        if system.thermal:
-            widest = max((model.thermal_power[name, t] for name in model.thermal_units), key=_width)
-            hint(model, [widest], Hint.SLACK_UNIT)
+        if able := [power[unit.name][t - 1] for unit in system.thermal + system.markets]:
+            hint(model, [max(able, key=_width)], Hint.SLACK_UNIT)
     constraints(model, "power_balance", rows, "MW")
 
 
 def _width(variable: Any) -> float:
-    return float(variable.ub - variable.lb)
+    return math.inf if None in variable.bounds else float(variable.ub - variable.lb)
 
 
 def _losses(origin: Origin, power: dict[str, list[Any]], t: int) -> Any:

@@ -1,10 +1,11 @@
 """The objective, and the parts that it is the sum of."""
 
 import math
+from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration.components import HydroPlant
+from hydromodel.declaration.components import HydroPlant, tables
 from hydromodel.declaration.components.values import at
 from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Origin
@@ -19,7 +20,16 @@ def add_objective(model: Model, origin: Origin) -> None:
         parts["stops"] = sum(
             cost * model.stop[name, t] for name, cost in stopping.items() for t in model.periods
         )
-    if system.emission_price:
+    if system.markets:
+        parts["trade"] = sum(
+            hours[t - 1] * at(market.price, t) * model.market_power[market.name, t]
+            for market in system.markets
+            for t in model.periods
+        )
+    if isinstance(prices := system.emission_price, tuple):
+        rates = getattr(model, "emission", {}).items()
+        parts["emission"] = sum(hours[t - 1] * prices[t - 1] * rate for (_, t), rate in rates)
+    elif system.emission_price:
         parts["emission"] = system.emission_price * model.total_emission
     if (price := system.shedding_price) is not None:
         parts["shedding"] = sum(hours[t - 1] * at(price, t) * mw for (_, t), mw in model.shed_load.items())
@@ -30,12 +40,17 @@ def add_objective(model: Model, origin: Origin) -> None:
             for t in model.periods
         )
     if valued := [plant for plant in origin.plants if plant.water_value]:
-        parts["water"] = sum(
-            plant.water_value * (plant.volume_initial - model.volume[plant.name, len(hours)])
-            for plant in valued
-        )
+        parts["water"] = sum(_water_used(plant, model.volume[plant.name, len(hours)]) for plant in valued)
     model.cost_part = pyo.Expression(list(parts), initialize=parts, doc="$")
     model.total_cost = pyo.Objective(expr=sum(model.cost_part.values()), doc="$")
+
+
+def _water_used(plant: HydroPlant, final: Any) -> Any:
+    """The worth of the water between the final volume and the initial one."""
+    if not isinstance(rows := plant.water_value, tuple):
+        return plant.water_value * (plant.volume_initial - final)
+    volumes = plant.widest_volumes
+    return tables.integral(rows, plant.volume_initial, *volumes) - tables.integral(rows, final, *volumes)
 
 
 def add_preferences(model: Model, origin: Origin) -> None:
@@ -45,6 +60,8 @@ def add_preferences(model: Model, origin: Origin) -> None:
     """
     hours, plants = origin.horizon.hours, {plant.name: plant for plant in origin.plants}
     for (_, t), power in model.pump_power.items():
+        model.avoid[power] = 10 * hours[t - 1]
+    for (_, t), power in getattr(model, "battery_charge", {}).items():
         model.avoid[power] = 10 * hours[t - 1]
     yields = {name: _mw_per_flow(plant, origin) for name, plant in plants.items() if plant.spill}
     for (name, t), flow in model.spill.items():

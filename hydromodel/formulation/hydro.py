@@ -6,7 +6,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration.components import HydroPlant, curves
+from hydromodel.declaration.components import HydroPlant, curves, tables
+from hydromodel.declaration.components.levels import DOWNSTREAM
 from hydromodel.declaration.components.values import at
 from hydromodel.feasibility import Model
 from hydromodel.formulation.commitment import while_on
@@ -51,7 +52,9 @@ def add_turbines(model: Model, origin: Origin) -> None:
             if plant.is_out(t):
                 continue
             power, discharge = model.hydro_power[plant.name, t], model.discharge[plant.name, t]
-            if plant.water_use is None:
+            if plant.efficiency is not None:
+                hydro_curve[plant.name, t] = power == output_from_head(model, origin, plant, t, discharge)
+            elif plant.water_use is None:
                 volume = 0.0 if plant.volume is None else model.volume[plant.name, t]
                 on = model.on[plant.name, t] if plant.committable else None
                 hydro_curve[plant.name, t] = power == output(plant, t, volume, discharge, on)
@@ -63,6 +66,27 @@ def add_turbines(model: Model, origin: Origin) -> None:
             hint(model, [derived], Hint.TURBINE)
     constraints(model, "hydro_curve", hydro_curve, "MW")
     constraints(model, "water_use", water_use, "flow")
+
+
+def output_from_head(model: Model, origin: Origin, plant: HydroPlant, t: int, flow: Any) -> Any:
+    """One product, which is zero without flow and so needs no `on`."""
+    flows = plant.discharge_range(t)
+    release = flow + model.spill[plant.name, t] if plant.spill else flow
+    releases = flows[0], flows[1] + plant.spill_limit(t)
+    fall = _level(model, plant, t)
+    if plant.tailwater == DOWNSTREAM:
+        fall = fall - _level(model, next(p for p in origin.plants if p.name == plant.downstream), t)
+    turbine = plant.turbine
+    return turbine.mw_per_metre(flow, flows) * turbine.net_head(fall, flow, release, releases)
+
+
+def _level(model: Model, plant: HydroPlant, t: int) -> Any:
+    """At the period's mean volume."""
+    if not isinstance(plant.level_curve, tuple):
+        return plant.level_curve
+    before = plant.volume_initial if t == 1 else model.volume[plant.name, t - 1]
+    mean = (before + model.volume[plant.name, t]) / 2
+    return tables.value_at(plant.level_curve, mean, *plant.mean_volume_range(t))
 
 
 def output(plant: HydroPlant, t: int, volume: Any, discharge: Any, on: Any) -> Any:

@@ -12,12 +12,14 @@ from hydromodel.formulation import (
     operating_limits,
     running_limits,
     thermal,
+    trade,
     water,
 )
 from hydromodel.formulation.parts import Origin
 
 
-def build_model(system: SystemData, network: NetworkModel) -> pyo.ConcreteModel:
+def build_model(system: SystemData, network: NetworkModel, is_lean: bool = False) -> pyo.ConcreteModel:
+    """A lean model leaves out binaries that cannot matter as long as nobody edits it."""
     model = pyo.ConcreteModel(name=system.name)
     model.origin = origin = Origin.of(system, network)
     model.periods = pyo.RangeSet(len(origin.horizon))
@@ -37,7 +39,11 @@ def build_model(system: SystemData, network: NetworkModel) -> pyo.ConcreteModel:
     water.add_water_balance(model, origin)  # V[t] = V[t−1] + inflow + arrivals − Q − S
     water.add_end_conditions(model, origin)  # V[T] = Vend, or Σ Q = W
     water.add_minimum_release(model, origin)  # Q + S ≥ Rmin
-    hydro.add_turbines(model, origin)  # P = f(V, Q), or Q = x + y P + z P²
+    hydro.add_turbines(model, origin)  # P = g η(Q) Q H, or f(V, Q); or Q = x + y P + z P²
+
+    trade.add_markets(model, origin)  # −sell_max ≤ P ≤ buy_max
+    trade.add_batteries(model, origin)  # E[t] = E[t−1] + h (ηc C − D / ηd)
+    trade.add_battery_modes(model, origin, is_lean)  # C = 0 or D = 0
 
     balance.add_renewables(model, origin)  # available − curtailed
     balance.add_load_shedding(model, origin)
@@ -54,9 +60,7 @@ def build_model(system: SystemData, network: NetworkModel) -> pyo.ConcreteModel:
     running_limits.add_reactive_limits(model, origin)  # Qmin u ≤ Q ≤ Qmax u
     operating_limits.add_spinning_reserve(model, origin)  # Σ (Pmax − P) ≥ R
 
-    costs.add_objective(
-        model, origin
-    )  # Σ h (fuel + emissions + shedding + curtailment) + starts + stops + water
+    costs.add_objective(model, origin)  # Σ h (fuel + trade + emissions + penalties) + starts + stops + water
     costs.add_preferences(model, origin)  # among equal costs: no needless pumping, spill or curtailment
     return model
 

@@ -55,6 +55,16 @@ class Contents:
             self.currency = self.system.currency
 
     @property
+    def revenue(self) -> float | None:
+        """What the sales earn; None without a market."""
+        return 0.0 - self.cost_parts["sales"] if "sales" in self.cost_parts else None
+
+    @property
+    def profit(self) -> float | None:
+        """The cost with its sign turned, for a producer with a market and no load; else None."""
+        return None if self.revenue is None or any(self.totals.get("load_mw", ())) else 0.0 - self.cost
+
+    @property
     def gap(self) -> float | None:
         """How far from optimal the cost can be, as a share of the cost; None without a proven bound."""
         bound = self.upper_bound if self.lower_bound is None else self.lower_bound

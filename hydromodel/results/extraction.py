@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import pyomo.environ as pyo
 
 from hydromodel.declaration import connections
+from hydromodel.declaration.components.levels import DOWNSTREAM
 from hydromodel.declaration.components.values import at
 from hydromodel.errors import shortened
 from hydromodel.feasibility import Model, Violation, evaluate, maximises
@@ -27,6 +29,11 @@ KEY_OF_COMPONENT = {
     "thermal_power": "power_mw",
     "hydro_power": "power_mw",
     "renewable_power": "power_mw",
+    "market_power": "power_mw",
+    "battery_power": "power_mw",
+    "battery_charge": "charge_mw",
+    "battery_discharge": "discharge_mw",
+    "stored_energy": "energy_mwh",
     "discharge": "discharge",
     "spill": "spill",
     "volume": "volume",
@@ -150,7 +157,7 @@ def contents(model: Model, duals: Duals) -> dict[str, Any]:
         "timezone": system.timezone,
         "volume_unit": system.volume_unit,
         "flow_unit": system.flow_unit,
-        "cost_parts": {name: _number(part) for name, part in model.cost_part.items() if in_use},
+        "cost_parts": _cost_parts(model, origin, units) if in_use else {},
         "totals": totals,
         "units": units,
         "shedding": shedding,
@@ -159,10 +166,36 @@ def contents(model: Model, duals: Duals) -> dict[str, Any]:
     }
 
 
+def _cost_parts(model: Model, origin: Origin, units: dict[str, SeriesByName]) -> dict[str, float]:
+    """The model has the net cost of trade, which keeps it linear; a result has both sides."""
+    parts = {name: _number(part) for name, part in model.cost_part.items()}
+    if "trade" in parts:
+        sales = math.fsum(
+            hours * price * min(mw, 0.0)
+            for unit in (units[market.name] for market in origin.system.markets)
+            for hours, price, mw in zip(origin.horizon.hours, unit["price"], unit["power_mw"], strict=True)
+        )
+        purchases = parts.pop("trade") - sales
+        parts |= {
+            "purchases": 0.0 if abs(purchases) < 1e-12 * abs(sales) else purchases,
+            "sales": sales + 0.0,
+        }
+    return parts
+
+
 def own_variables(model: Model) -> list[Any]:
     """The variables that the user declared, as opposed to those of the formulation."""
     built = origin_of(model) is not None
-    standard = {*KEY_OF_COMPONENT, "shed_load", "reserve", "start", "stop", "warm_start", "pumping"}
+    standard = {
+        *KEY_OF_COMPONENT,
+        "shed_load",
+        "reserve",
+        "start",
+        "stop",
+        "warm_start",
+        "pumping",
+        "charging",
+    }
     return [
         member
         for variable in model.component_objects(pyo.Var, active=True)
@@ -189,9 +222,29 @@ def _units(model: Model, origin: Origin) -> dict[str, SeriesByName]:
             units[name][key] = values
     for plant in origin.plants:
         units[plant.name].setdefault("spill", [0.0] * len(origin.horizon))
+    for market in origin.system.markets:
+        units[market.name]["price"] = [at(market.price, t) for t in model.periods]
+    _add_levels(origin, units)
     for unit in reserve_providers(origin):
         units[unit.name]["reserve_mw"] = [offered_reserve(model, unit, t) for t in model.periods]
     return units
+
+
+def _add_levels(origin: Origin, units: dict[str, SeriesByName]) -> None:
+    """`level` is at each period's end, like the volume; `head` is the net head during the period."""
+    during = {}
+    for plant in origin.plants:
+        if plant.level_curve is not None:
+            volumes = units[plant.name].get("volume", [0.0] * len(origin.horizon))
+            units[plant.name]["level"] = [plant.level_at(volume) for volume in volumes]
+            ends = pairwise([plant.volume_initial or 0.0, *volumes])
+            during[plant.name] = [plant.level_at((first + last) / 2) for first, last in ends]
+    for plant in origin.plants:
+        if plant.efficiency is not None:
+            unit, falls = units[plant.name], during[plant.name]
+            if plant.tailwater == DOWNSTREAM:
+                falls = [a - b for a, b in zip(falls, during[plant.downstream or ""], strict=True)]
+            unit["head"] = list(map(plant.turbine.head_at, falls, unit["discharge"], unit["spill"]))
 
 
 def _network(

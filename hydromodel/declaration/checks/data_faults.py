@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from hydromodel.declaration import cascade, connections
+from hydromodel.declaration.checks import heads
 from hydromodel.declaration.components import water_units
 from hydromodel.declaration.components.base import Component, InvalidFieldError, Problem, problem
 from hydromodel.declaration.components.hydro import OUTSIDE
@@ -67,9 +68,15 @@ def _valid(component: Component, field: str) -> Any:
 def _essentials(system: SystemData) -> Iterator[Problem]:
     with suppress(InvalidFieldError):
         if system.load is None and system.network is None:
-            yield system.locate((), "load", "is required, unless a network brings it")
-    if not system.thermal and not system.hydro:
-        yield system.locate((), "thermal", "a system needs at least one thermal unit or hydro plant")
+            if not system.markets:
+                yield system.locate(
+                    (), "load", "is required, unless a network brings it or there is a market"
+                )
+            elif system.shedding_price is not None:
+                yield system.locate((), "shedding_price", "has no effect without load")
+    if not (system.thermal or system.hydro or system.markets or system.batteries):
+        cause = "a system needs at least one thermal unit or hydro plant, or a market or a battery"
+        yield system.locate((), "thermal", cause)
 
 
 def _size(system: SystemData) -> Iterator[Problem]:
@@ -189,7 +196,7 @@ def _losses(system: SystemData) -> Iterator[Problem]:
 
 def _emissions(system: SystemData) -> Iterator[Problem]:
     if all(unit.emission is None for unit in system.thermal):
-        if system.emission_price:
+        if any(each(system.emission_price)):
             yield system.locate((), "emission_price", "has no effect: no thermal unit has an emission curve")
         if system.emission_cap is not None:
             yield system.locate((), "emission_cap", "has no effect: no thermal unit has an emission curve")
@@ -202,4 +209,4 @@ def _reserve(system: SystemData) -> Iterator[Problem]:
 
 
 _OF_THE_WHOLE = (_essentials, _size, _names, _lengths, _outages, _times, _water_units)
-_BETWEEN_UNITS = (_routes, _cycles, _prior_releases, _losses, _emissions, _reserve)
+_BETWEEN_UNITS = (_routes, _cycles, _prior_releases, _losses, _emissions, _reserve, heads.missing)

@@ -128,8 +128,16 @@ class Component(BaseModel):
         draft: Any = cls.model_construct(**values)
         for key in described.keys() - values.keys():
             draft.__dict__.pop(key, None)
-        causes += draft._findings()
+        causes += draft._derive() + draft._findings()
         return draft, [draft.locate(path, key, cause) for key, cause in causes] + problems
+
+    def _derive(self) -> list[tuple[str, str]]:
+        """Fill in the `derived_fields` of a new draft, and say what stands in the way."""
+        return []
+
+    def derived_fields(self) -> list[str]:
+        """Those that were filled in from others, and so are neither saved nor carried into a copy."""
+        return []
 
     def _findings(self) -> list[tuple[str, str]]:
         """A check that reads a dated series waits until a system has put that on its periods."""
@@ -186,10 +194,10 @@ class Component(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that differ from their defaults, as `model_validate` reads them."""
-        data = {}
+        data, derived = {}, self.derived_fields()
         for key, field in self.describe().items():
             value = getattr(self, key)
-            if field.required or value != field.default:
+            if key not in derived and (field.required or value != field.default):
                 if field.kind == "components":
                     value = [member.to_dict() for member in value]
                 data[key] = value.to_dict() if field.kind == "component" else value
@@ -198,7 +206,7 @@ class Component(BaseModel):
     @remembering
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed; None restores a default."""
-        return type(self)(**{**self.__dict__, **changes})
+        return type(self)(**{**self.__dict__, **dict.fromkeys(self.derived_fields()), **changes})
 
     def __getattr__(self, name: str) -> Any:
         if name in type(self).model_fields:

@@ -1,10 +1,14 @@
 """Hydro plants. "volume" and "flow" stand for the system's water units."""
 
 import math
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from hydromodel.declaration.components import curves
-from hydromodel.declaration.components.base import About, Checks, Findings
+from pydantic import PrivateAttr
+
+from hydromodel.declaration.components import curves, head, levels
+from hydromodel.declaration.components.base import About, Checks, Findings, Path, Problem
+from hydromodel.declaration.components.levels import DOWNSTREAM, LEVEL_OF
 from hydromodel.declaration.components.switching import (
     Committable,
     HoursOff,
@@ -19,6 +23,7 @@ from hydromodel.declaration.components.switching import (
     needing,
     one_of,
 )
+from hydromodel.declaration.components.tables import Table, held_at, table
 from hydromodel.declaration.components.unit import Unit
 from hydromodel.declaration.components.values import (
     Amount,
@@ -32,7 +37,11 @@ from hydromodel.declaration.components.values import (
     Periods,
     Positive,
     Series,
+    SignedLimits,
     Zones,
+    _number,
+    _positive_share,
+    _share,
     at,
     choice,
     coefficients,
@@ -44,13 +53,18 @@ OUTSIDE = "outside"
 
 
 def _check_turbine(plant: "HydroPlant") -> Findings:
-    yield from one_of(plant, "curve", "water_use", "mw_per_flow")
+    turbines = ("curve", "water_use", "mw_per_flow", "efficiency")
+    if plant.level_curve is not None and not any(is_given(plant, field) for field in turbines):
+        yield "efficiency", "is required to find the output from a level_curve"
+    else:
+        yield from one_of(plant, *turbines)
     yield from needing(plant, "curve", "negative_power")
     if isinstance(plant.curve, tuple) and plant.volume is None and any(plant.curve[i] for i in (0, 2, 3)):
         yield "curve", "depends on the volume (c1, c3, c4), but the plant has no reservoir"
     open_power, open_discharge = (math.inf in each(limits[1]) for limits in (plant.power, plant.discharge))
-    if plant.curve is not None and open_discharge:
-        yield "discharge", "a plant with a curve needs limits (min, max) with a finite maximum"
+    if (plant.curve is not None or plant.efficiency is not None) and open_discharge:
+        what = "an efficiency" if plant.curve is None else "a curve"
+        yield "discharge", f"a plant with {what} needs limits (min, max) with a finite maximum"
     if open_power and (plant.water_use is not None or callable(plant.curve)):
         yield "power", "this plant needs limits (min, max) with a finite maximum"
     if plant.mw_per_flow is not None and open_power and open_discharge:
@@ -77,16 +91,24 @@ def _check_volumes(plant: "HydroPlant") -> Findings:
         yield "volume", "needs a finite maximum"
     low, high = (each(end)[-1] for end in plant.volume)
     is_constant = not any(isinstance(end, tuple) for end in plant.volume)
-    if is_constant and plant.volume_initial is not None and not low <= plant.volume_initial <= high:
-        yield "volume_initial", f"{plant.volume_initial:g} lies outside the volume limits {low:g} to {high:g}"
+
+    def as_given(field: str) -> tuple[str, float, float, float]:
+        volumes = getattr(plant, field), low, high
+        if field not in plant.derived_fields():
+            return "volume", *volumes
+        return "level", plant.level_at(volumes[0]), plant.level_at(low), plant.level_at(high)
+
+    for field in ("volume_initial", "volume_final") if is_constant else ("volume_final",):
+        if is_given(plant, field) and not low <= getattr(plant, field) <= high:
+            what, value, least, most = as_given(field)
+            yield field, f"{value:g} lies outside the {what} limits {least:g} to {most:g}"
     if plant.volume_final is not None:
-        if not low <= plant.volume_final <= high:
-            yield "volume_final", f"{plant.volume_final:g} lies outside the volume limits {low:g} to {high:g}"
         for field in ("volume_final_min", "water_value"):
             if is_given(plant, field):
                 yield field, "cannot be given together with volume_final, which fixes the final volume"
     if plant.volume_final_min is not None and plant.volume_final_min > high:
-        yield "volume_final_min", f"{plant.volume_final_min:g} is above the maximum volume {high:g}"
+        what, value, _, most = as_given("volume_final_min")
+        yield "volume_final_min", f"{value:g} is above the maximum {what} {most:g}"
 
 
 def _check_spill(plant: "HydroPlant") -> Findings:
@@ -108,18 +130,23 @@ def _check_commitment(plant: "HydroPlant") -> Findings:
 
 
 class HydroPlant(Unit):
-    """A turbine (`curve`, `water_use` or `mw_per_flow`) and its water (`volume`, `water_budget` or
-    `run_of_river`)."""
+    """A turbine (`efficiency`, `curve`, `water_use` or `mw_per_flow`) and its water (`volume`, `level`,
+    `water_budget` or `run_of_river`)."""
 
     noun: ClassVar[str] = "hydro plant"
     checks: ClassVar[Checks] = (
         _check_turbine,
         _check_storage,
         _check_volumes,
+        levels.check_head,
+        levels.check_flow_tables,
+        levels.check_levels,
+        levels.check_volume_tables,
         _check_spill,
         _check_pump,
         _check_commitment,
     )
+    _site: head.Site = PrivateAttr(default=head.Site())
 
     curve: Annotated[
         Annotated[
@@ -133,6 +160,19 @@ class HydroPlant(Unit):
         About("flow", "fixed head: Q = x + y P + z P², or a Python function of P"),
     ] = None
     mw_per_flow: Annotated[Positive | None, About("MW/flow", "constant yield: P = mw_per_flow Q")] = None
+    efficiency: Annotated[
+        Annotated[Table | float, table("discharge", "efficiency", _share, alone=_positive_share)] | None,
+        About("flow, share", "head from physics: P = 9.81e-3 × efficiency × Q × net head; or one share"),
+    ] = None
+    level_curve: Annotated[
+        Annotated[Table | float, table("volume", "level", alone=_number)] | None,
+        About("volume, m", "the water's level above sea; one number if it is constant"),
+    ] = None
+    tailwater: Annotated[
+        Annotated[Table | float | str, table("release", "level", alone=levels.read_tailwater)] | None,
+        About("flow, m", f"the level below, by discharge plus spill; or one level; or '{DOWNSTREAM}'"),
+    ] = None
+    head_loss: Annotated[Amount, About("m/(m³/s)²", "the waterway loses this × Q² of the head")] = 0.0
     negative_power: Annotated[
         Literal["forbid", "clip"],
         choice("forbid", "clip"),
@@ -153,8 +193,13 @@ class HydroPlant(Unit):
     volume_initial: Annotated[Amount | None, About("volume", "V at the start of the horizon")] = None
     volume_final: Annotated[Amount | None, About("volume", "V that the horizon must end with")] = None
     volume_final_min: Annotated[Amount | None, About("volume", "least V at the end of the horizon")] = None
+    level: Annotated[SignedLimits | None, About("m", "in place of volume")] = None
+    level_initial: Annotated[Number | None, About("m", "in place of volume_initial")] = None
+    level_final: Annotated[Number | None, About("m", "in place of volume_final")] = None
+    level_final_min: Annotated[Number | None, About("m", "in place of volume_final_min")] = None
     water_value: Annotated[
-        Number | None, About("$/volume", "worth of stored water: the cost gains this × (initial − final V)")
+        Annotated[Table | float, table("volume", "value", alone=_number)] | None,
+        About("$/volume", "worth of one more unit left at the end; or a falling table, by the final V"),
     ] = None
     water_budget: Annotated[
         Amount | None, About("volume", "in place of a reservoir: the total that the turbine must use")
@@ -194,6 +239,85 @@ class HydroPlant(Unit):
     hours_off_before: HoursOff = None
     must_run: MustRun = False
 
+    def _derive(self) -> list[tuple[str, str]]:
+        causes = [
+            (level, f"cannot be given together with {volume}")
+            for volume, level in LEVEL_OF.items()
+            if self.__dict__.get(volume) is not None and self.__dict__.get(level) is not None
+        ]
+        self._fill_volumes()
+        return causes
+
+    def _fill_volumes(self) -> None:
+        fields, curve = self.__dict__, self.__dict__.get("level_curve")
+        is_usable = isinstance(curve, tuple) and not any(levels.unordered_levels(curve))
+        for volume in self.derived_fields():
+            if is_usable and LEVEL_OF[volume] in fields:
+                fields[volume] = levels.volumes_at(fields["level_curve"], fields[LEVEL_OF[volume]])
+            else:  # as invalid as what it comes from
+                fields.pop(volume, None)
+
+    def derived_fields(self) -> list[str]:
+        return [volume for volume, level in LEVEL_OF.items() if self.__dict__.get(level, ()) is not None]
+
+    def copy_with(self, changes: Mapping[str, Any]) -> Self:
+        copy = super().copy_with(changes)
+        copy._fill_volumes()
+        return copy
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed.
+
+        A volume takes the place of its level, and the reverse.
+        """
+        pairs = [*LEVEL_OF.items(), *((level, volume) for volume, level in LEVEL_OF.items())]
+        return super().replace(**{other: None for one, other in pairs if one in changes} | changes)
+
+    def locate(self, path: Path, field: str, cause: str) -> Problem:
+        return super().locate(path, LEVEL_OF[field] if field in self.derived_fields() else field, cause)
+
+    def at_site(self, site: head.Site) -> Self:
+        copy = self.copy_with({})
+        object.__setattr__(copy, "__pydantic_private__", {"_site": site})
+        return copy
+
+    @property
+    def site(self) -> head.Site:
+        site: head.Site = (self.__pydantic_private__ or {})["_site"]
+        return site
+
+    @property
+    def turbine(self) -> head.Turbine:
+        """Of a plant with an efficiency."""
+        assert self.efficiency is not None
+        tailwater = 0.0 if isinstance(self.tailwater, str | None) else self.tailwater
+        return head.Turbine(self.efficiency, tailwater, self.head_loss, self.site.cubic_metres_per_second)
+
+    def level_at(self, volume: float) -> float:
+        assert self.level_curve is not None
+        return held_at(self.level_curve, volume)
+
+    @property
+    def widest_volumes(self) -> tuple[float, float]:
+        """Over the horizon, with its start."""
+        volumes = [volume for end in self.volume or (0.0,) for volume in each(end)]
+        if self.volume_initial is not None and any(isinstance(end, tuple) for end in self.volume or ()):
+            volumes.append(self.volume_initial)
+        return min(volumes), max(volumes)
+
+    def mean_volume_range(self, period: int) -> tuple[float, float]:
+        """The first period's is as wide as the next one's, so that a system's rest has the same limits."""
+        (low, high), (least, most) = self.volume_range(period), self.volume_range(max(period - 1, 1))
+        if period == 1 and self.volume_initial is not None:
+            least, most = min(least, self.volume_initial), max(most, self.volume_initial)
+        return (low + least) / 2, (high + most) / 2
+
+    def fall_range(self, period: int) -> tuple[float, float]:
+        """Of its level, less the downstream plant's if that is its tailwater."""
+        low, high = map(self.level_at, self.mean_volume_range(period))
+        below = self.site.levels_below if self.tailwater == DOWNSTREAM else (0.0, 0.0)
+        return low - below[1], high - below[0]
+
     @property
     def has_pump_state(self) -> bool:
         """Whether its pump is either on or off, and so cannot run together with the turbine."""
@@ -225,6 +349,10 @@ class HydroPlant(Unit):
         least, most = low, high
         if self.mw_per_flow is not None:
             least, most = self.mw_per_flow * flows[0], self.mw_per_flow * flows[1]
+        elif self.efficiency is not None:
+            least, most = head.output_range(
+                self.turbine, self.fall_range(period), flows, self.spill_limit(period)
+            )
         elif isinstance(self.curve, tuple):
             least, most = curves.surface_range(self.curve, self.volume_range(period), flows)
             most = max(most, 0.0) if self.negative_power == "clip" else most

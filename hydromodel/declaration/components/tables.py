@@ -76,6 +76,16 @@ def value_at(rows: Table | float, x: Any, low: float = float("-inf"), high: floa
     return y0 + slope * (x - x0) + sum(change / 2 * (x - at + abs(x - at)) for at, change in changes)
 
 
+def held_at(rows: Table | float, x: float) -> float:
+    """For a number, which beyond an end of the table gets the value of that end."""
+    if not isinstance(rows, tuple):
+        return rows
+    if not rows[0][0] < x < rows[-1][0]:
+        return rows[0][1] if x <= rows[0][0] else rows[-1][1]
+    (x0, y0), (x1, y1) = next(pair for pair in pairwise(rows) if x < pair[1][0])
+    return y0 + (y1 - y0) * (x - x0) / (x1 - x0)
+
+
 def integral(rows: Table, x: Any, low: float, high: float) -> Any:
     """Of the table, up to x from a fixed point."""
     x0, y0, slope, changes = _bends(rows, low, high)

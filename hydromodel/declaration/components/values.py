@@ -107,6 +107,22 @@ def _positive(value: Any) -> float:
     return number
 
 
+def _limit(value: Any) -> float:
+    return math.inf if isinstance(value, float) and value == math.inf else _amount(value)
+
+
+def _share(value: Any) -> float:
+    number = _amount(value)
+    if number > 1:
+        hint = f"; write {number / 100:g} for {number:g}%" if 2 <= number <= 100 else ""
+        raise ValueError(f"must be a share of at most 1, but is {number:g}{hint}")
+    return number
+
+
+def _positive_share(value: Any) -> float:
+    return _share(_positive(value))
+
+
 def _integer(value: Any) -> int:
     number = _number(value)
     if not number.is_integer():
@@ -243,10 +259,12 @@ Periods = Annotated[tuple[int, ...], Kind("integers", _list_of(_integer, "a list
 Number = Annotated[float, Kind("number", _number)]
 Amount = Annotated[float, Kind("number", _amount)]
 Positive = Annotated[float, Kind("number", _positive)]
+Share = Annotated[float, Kind("number", _positive_share)]
 Numbers = Annotated[tuple[float, ...], Kind("numbers", _numbers)]
 Matrix = Annotated[tuple[tuple[float, ...], ...], Kind("matrix", _list_of(_numbers, "a list of rows"))]
 Series = Annotated[Values, Kind("series", _series_of(_number))]
 AmountSeries = Annotated[Values, Kind("series", _series_of(_amount))]
+LimitSeries = Annotated[Values, Kind("series", _series_of(_limit))]  # infinite where there is none
 PositiveSeries = Annotated[Values, Kind("series", _series_of(_positive))]
 History = Annotated[Values, Kind("history", _history)]  # a series that precedes the horizon
 Limits = Annotated[tuple[Values, Values], _limits_of(_amount, 0.0)]

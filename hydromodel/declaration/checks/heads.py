@@ -1,0 +1,78 @@
+"""What a plant with an efficiency needs from its system: units of water, and the level below it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import TypeVar
+
+from hydromodel.declaration.components import HydroPlant, water_units
+from hydromodel.declaration.components.base import Findings, InvalidFieldError, Problem
+from hydromodel.declaration.components.head import Site
+from hydromodel.declaration.components.levels import DOWNSTREAM
+from hydromodel.declaration.components.values import each
+from hydromodel.declaration.system_data import SystemData
+
+_System = TypeVar("_System", bound=SystemData)
+
+
+def with_sites(system: _System) -> _System:
+    """Of a valid system."""
+    if all(plant.efficiency is None for plant in system.hydro):
+        return system
+    per_second = (water_units.cubic_metres_per_hour(system.flow_unit or "") or 0.0) / 3600
+    levels = {plant.name: _levels(plant) for plant in system.hydro if plant.level_curve is not None}
+    plants = tuple(
+        plant.at_site(Site(per_second, levels.get(plant.downstream or "", (0.0, 0.0))))
+        for plant in system.hydro
+    )
+    return system.model_copy(update={"hydro": plants})
+
+
+def _levels(plant: HydroPlant) -> tuple[float, float]:
+    low, high = map(plant.level_at, plant.widest_volumes)
+    return low, high
+
+
+def missing(system: SystemData) -> Iterator[Problem]:
+    plants = {plant.__dict__.get("name"): plant for plant in system.hydro}
+    if any(plant.__dict__.get("efficiency") is not None for plant in system.hydro):
+        with suppress(InvalidFieldError):
+            if system.flow_unit is None:
+                cause = "is required, with a volume_unit, to find output from head: such as 'm3/s' and 'Mm3'"
+                yield system.locate((), "flow_unit", cause)
+    for path, plant in system.placed_units("hydro"):
+        with suppress(InvalidFieldError):
+            if plant.tailwater != DOWNSTREAM:
+                continue
+            if plant.downstream is None:
+                yield plant.locate(path, "tailwater", f"is '{DOWNSTREAM}', but no plant is downstream")
+            elif plant.downstream in plants and plants[plant.downstream].level_curve is None:
+                cause = f"is the level of '{plant.downstream}', which has no level_curve"
+                yield plant.locate(path, "tailwater", cause)
+
+
+def unphysical(system: SystemData) -> Iterator[Problem]:
+    """Of a valid system with its sites."""
+    for path, plant in system.placed_units("hydro"):
+        if plant.efficiency is not None:
+            yield from (plant.locate(path, field, cause) for field, cause in _unphysical(plant))
+
+
+def _unphysical(plant: HydroPlant) -> Findings:
+    (lowest, highest), turbine = _levels(plant), plant.turbine
+    below = plant.site.levels_below if plant.tailwater == DOWNSTREAM else (0.0, 0.0)
+    least, most = min(each(plant.discharge[0])), max(each(plant.discharge[1]))
+    if (gross := turbine.head_at(highest - below[0], 0.0, least)) <= 0:
+        yield "tailwater", f"{highest - gross:g} m is not below the highest level, {highest:g} m"
+    elif (head := turbine.head_at(highest - below[0], most, 0.0)) <= 0:
+        cause = f"leaves a net head of {head:g} m at a discharge of {most:g}, even at the highest level"
+        if turbine.head_at(highest - below[0], 0.0, most) <= 0:
+            yield "tailwater", cause
+        else:
+            yield "head_loss", f"{cause}; it is in metres per (m³/s)²"
+    elif plant.pump_flow_per_mw is not None and most:
+        rows = turbine.efficiency if isinstance(turbine.efficiency, tuple) else ()
+        flows = [flow for flow in (least, most, *(q for q, _ in rows)) if flow and least <= flow <= most]
+        best = max(turbine.output_at(lowest - below[1], flow, 0.0) / flow for flow in flows)
+        if (round_trip := best * plant.pump_flow_per_mw) > 1:
+            cause = f"gives a round-trip efficiency of {round_trip:.0%} or more, which creates energy"
+            yield "pump_flow_per_mw", cause
