@@ -7,7 +7,7 @@ from typing import Any, Self
 import pyomo.environ as pyo
 
 from hydromodel.declaration import cascade, timing
-from hydromodel.declaration.checks import data_faults, heads, impossibilities
+from hydromodel.declaration.checks import data_faults, endless_trade, heads, impossibilities
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.declaration.components.base import Component, Path, Problem
 from hydromodel.declaration.components.dated import zone_of
@@ -43,7 +43,10 @@ class System(SystemData):
         for note in notes:
             warnings.warn(str(note), InputWarning, stacklevel=3)
         system = heads.with_sites(system)
-        return system, list(heads.unphysical(system)) or data_faults.network_problems(system)
+        problems += heads.unphysical(system)
+        if system.network is None:  # else it depends on the network's model
+            problems += endless_trade.problems(system)
+        return system, problems or data_faults.network_problems(system)
 
     def _with_network_generators(self) -> tuple[Self, list[Problem]]:
         network = self.__dict__.get("network")

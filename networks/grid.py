@@ -5,6 +5,7 @@ from importlib import import_module
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+import networkx as nx
 import pyomo.environ as pyo
 
 from hydromodel.errors import HydromodelError, InputError
@@ -39,6 +40,21 @@ class Grid:
     def nominal_angle_range(self, bus: int) -> tuple[float, float]:
         """A turn each way from the angle at no load."""
         return self._placed.flat_angle[bus] - ANGLE_ROOM, self._placed.flat_angle[bus] + ANGLE_ROOM
+
+    def is_unlimited(self, source: str, sink: str) -> bool:
+        """Whether any power can flow between two terminals. Under AC, voltages limit every branch."""
+        ends = self._placed.node[source], self._placed.node[sink]
+        if ends[0] == ends[1] or self.mode == "ac":
+            return ends[0] == ends[1]
+        links = [link for link in self._placed.links if None not in link.nodes]
+        graph = nx.Graph(link.nodes for link in links)
+        if not all(map(graph.has_node, ends)) or not nx.has_path(graph, *ends):
+            return False
+        # A transfer loads exactly the branches that lie on a loop with a direct line between its ends.
+        graph.add_edge(*ends)
+        loop = next(nodes for nodes in nx.biconnected_components(graph) if nodes >= set(ends))
+        used = (link for link in links if loop >= set(link.nodes))
+        return not any(link.limit_mva or link.angle_limits != (None, None) for link in used)
 
     def read(
         self, block: Model, hours: Sequence[float], duals: Mapping[Any, float]

@@ -3,14 +3,15 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise, repeat
+from operator import sub
 from typing import Any, Literal
 
 import networkx as nx
 
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.hydro import OUTSIDE
-from hydromodel.declaration.components.values import Values
+from hydromodel.declaration.components.values import Values, each
 from hydromodel.errors import did_you_mean
 
 # Overlaps shorter than this share of a period are rounding errors in the sums of lengths.
@@ -26,17 +27,18 @@ class Reach:
     carries: Literal["discharge", "spill"]
     delay_h: float
     prior: Values  # the flow into it before the horizon
+    prior_step_h: Values | None = None
 
 
 def reaches(plants: Iterable[HydroPlant]) -> Iterator[Reach]:
     for plant in plants:
         if plant.downstream is not None:
-            yield Reach(plant.name, plant.downstream, "discharge", plant.delay_h, plant.prior_discharge)
+            yield Reach(plant.name, plant.downstream, "discharge", plant.delay_h, plant.prior_discharge, plant.prior_step_h)
         target = plant.spill_to or plant.downstream
         if plant.spill and target is not None and plant.spill_to != OUTSIDE:
             usual = plant.delay_h if target == plant.downstream else 0.0
             delay = usual if plant.spill_delay_h is None else plant.spill_delay_h
-            yield Reach(plant.name, target, "spill", delay, plant.prior_spill)
+            yield Reach(plant.name, target, "spill", delay, plant.prior_spill, plant.prior_step_h)
 
 
 def to_graph(plants: Sequence[HydroPlant]) -> nx.DiGraph:
@@ -113,15 +115,19 @@ def arrival_shares(hours: Sequence[float], delay_h: float) -> list[list[tuple[in
     return shares
 
 
+def prior_steps(given: Values | None, first_hours: float) -> Iterator[float]:
+    """The lengths of the steps before the horizon, latest first."""
+    return reversed(given) if isinstance(given, tuple) else repeat(given or first_hours)
+
+
 def prior_arrivals(hours: Sequence[float], reach: Reach) -> list[float]:
     """For each period, the flow × hours that arrive from releases made before the horizon."""
-    flows, step = (
-        (reach.prior, hours[0]) if isinstance(reach.prior, tuple) else ((reach.prior,), reach.delay_h)
-    )
+    flows, steps = each(reach.prior), prior_steps(reach.delay_h, 0.0)
+    if isinstance(reach.prior, tuple):
+        steps = prior_steps(reach.prior_step_h, hours[0])
     edges = list(accumulate(hours, initial=-reach.delay_h))  # the periods, moved back to the time of release
     arrivals = [0.0] * len(hours)
-    for age, flow in enumerate(reversed(flows)):
-        start, end = -(age + 1) * step, -age * step
+    for flow, (end, start) in zip(reversed(flows), pairwise(accumulate(steps, sub, initial=0.0)), strict=False):
         for index in range(max(0, bisect_right(edges, start) - 1), len(hours)):
             if edges[index] >= end:
                 break

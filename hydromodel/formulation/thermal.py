@@ -29,7 +29,7 @@ def add_fuel_cost(model: Model, origin: Origin) -> None:
         # The valves open at the same outputs even in a period whose minimum has been raised.
         minimum = min((unit.power_range(t)[0] for t in running), default=0.0)
         rates |= {(unit.name, t): 0.0 for t in model.periods}
-        rates |= {(unit.name, t): _rate(model, unit, t, partial(_fuel, unit, t, minimum)) for t in running}
+        rates |= {(unit.name, t): _rate(model, unit, t, partial(fuel_rate, unit, t, minimum)) for t in running}
     model.fuel_cost = pyo.Expression(model.thermal_units, model.periods, initialize=rates, doc="$/h")
 
 
@@ -37,7 +37,7 @@ def _rate(model: Model, unit: ThermalUnit, t: int, curve: Callable[[Any], Any]) 
     return while_on(model, unit.name, t, curve, model.thermal_power[unit.name, t], unit.power_range(t)[0])
 
 
-def _fuel(unit: ThermalUnit, t: int, minimum: float, power: Any) -> Any:
+def fuel_rate(unit: ThermalUnit, t: int, minimum: float, power: Any) -> Any:
     if unit.fuels:
         return _by_range(unit.fuels, power)
     if unit.cost_curve is not None:
@@ -77,7 +77,7 @@ def _by_range(fuels: tuple[Fuel, ...], power: Any) -> Any:
 def add_emissions(model: Model, origin: Origin) -> None:
     system, hours = origin.system, origin.horizon.hours
     rates = {
-        (unit.name, t): 0.0 if unit.is_out(t) else _rate(model, unit, t, partial(_emission, unit))
+        (unit.name, t): 0.0 if unit.is_out(t) else _rate(model, unit, t, partial(emission_rate, unit))
         for unit in system.thermal
         if unit.emission is not None
         for t in model.periods
@@ -91,7 +91,7 @@ def add_emissions(model: Model, origin: Origin) -> None:
         model.emission_cap = pyo.Constraint(expr=model.total_emission <= system.emission_cap, doc="t")
 
 
-def _emission(unit: ThermalUnit, power: Any) -> Any:
+def emission_rate(unit: ThermalUnit, power: Any) -> Any:
     if not isinstance(unit.emission, tuple):
         return own_curve(unit, "emission", power)
     *polynomial, eta, delta = unit.emission

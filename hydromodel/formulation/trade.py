@@ -5,13 +5,17 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from hydromodel.declaration.checks import endless_trade
 from hydromodel.declaration.components import Battery, Market
 from hydromodel.declaration.components.values import at
+from hydromodel.errors import InputError
 from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Hint, Origin, constraints, hint, variables
 
 
 def add_markets(model: Model, origin: Origin) -> None:
+    if problems := list(endless_trade.problems(origin.system, origin.grid)):
+        raise InputError(*problems)
     if markets := {market.name: market for market in origin.system.markets}:
         variables(model, "market_power", markets, lambda name, t: markets[name].power_range(t), "MW bought")
         model.market_power.set_values(dict.fromkeys(model.market_power, 0.0))

@@ -1,8 +1,10 @@
 """Checks between the parts of a system. Each runs on whatever is valid so far, so that all report at once."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from hydromodel.declaration import cascade, connections
@@ -176,8 +178,9 @@ def _prior_releases(system: SystemData) -> Iterator[Problem]:
     for path, plant in system.placed_units("hydro"):
         with suppress(InvalidFieldError):
             for reach in cascade.reaches([plant]):
-                if isinstance(reach.prior, tuple) and len(reach.prior) * step < reach.delay_h - 1e-9:
-                    cause = f"covers {len(reach.prior) * step:g} h, but the water travels {reach.delay_h:g} h"
+                covered = sum(islice(cascade.prior_steps(reach.prior_step_h, step), len(each(reach.prior))))
+                if isinstance(reach.prior, tuple) and covered < reach.delay_h - 1e-9:
+                    cause = f"covers {covered:g} h, but the water travels {reach.delay_h:g} h"
                     yield plant.locate(path, f"prior_{reach.carries}", cause)
 
 
@@ -189,6 +192,10 @@ def _losses(system: SystemData) -> Iterator[Problem]:
             yield losses.locate(
                 ("losses",), "units", f"'{name}' is no unit{did_you_mean(name, system.units)}"
             )
+    for path, market in system.placed_units("markets"):
+        limits = market.buy_max, market.sell_max
+        if market.name in losses.units and any(end is None or math.inf in each(end) for end in limits):
+            yield market.locate(path, "buy_max", "is required, with sell_max, for a market that has losses")
     if not losses.units and len(losses.b) != (count := len(system.thermal) + len(system.hydro)):
         cause = f"has {len(losses.b)} rows for {count} thermal units and hydro plants; name its rows in units"
         yield losses.locate(("losses",), "b", cause)

@@ -70,7 +70,7 @@ class Turbine:
                 Polynomial([held_at(rows, low + by), held_at(rows, high + by) - held_at(rows, low + by)])
                 for rows, by in ((self.efficiency, 0.0), (self.tailwater, spill))
             )
-            output = efficiency * flow * (fall - tail - self._loss * flow**2)
+            output: Any = efficiency * flow * (fall - tail - self._loss * flow**2)
             yield from (float(flow(root.real)) for root in output.deriv().roots() if 0 < root.real < 1)
 
 

@@ -36,6 +36,7 @@ from hydromodel.declaration.components.values import (
     Number,
     Periods,
     Positive,
+    PositiveHistory,
     Series,
     SignedLimits,
     Zones,
@@ -113,6 +114,11 @@ def _check_volumes(plant: "HydroPlant") -> Findings:
 
 def _check_spill(plant: "HydroPlant") -> Findings:
     yield from needing(plant, "spill", "spill_max", "spill_to", "spill_delay_h", "prior_spill")
+    lists = [prior for prior in (plant.prior_discharge, plant.prior_spill) if isinstance(prior, tuple)]
+    if plant.prior_step_h is not None and not lists:
+        yield "prior_step_h", "has no effect unless prior_discharge or prior_spill is a list"
+    elif isinstance(steps := plant.prior_step_h, tuple) and len(steps) < (count := max(map(len, lists))):
+        yield "prior_step_h", f"has {len(steps)} values for {count} earlier releases"
 
 
 def _check_pump(plant: "HydroPlant") -> Findings:
@@ -223,6 +229,9 @@ class HydroPlant(Unit):
         Amount | None, About("h", "travel time of the spill; else delay_h to downstream, 0 to elsewhere")
     ] = None
     prior_spill: Annotated[History, About("flow", "spill before the horizon, like prior_discharge")] = 0.0
+    prior_step_h: Annotated[
+        PositiveHistory | None, About("h", "other lengths for the steps of those two: one, or oldest first")
+    ] = None
 
     pump_max: Annotated[AmountSeries | None, About("MW", "most power that the pump may draw")] = None
     pump_flow_per_mw: Annotated[

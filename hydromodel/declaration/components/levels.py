@@ -91,4 +91,4 @@ def check_volume_tables(plant: Any) -> Findings:
     elif (volumes := plant.widest_volumes)[1] < math.inf:
         for field in ("level_curve", "water_value"):
             if isinstance(rows := getattr(plant, field), tuple):
-                yield from ((field, cause) for cause in too_short(rows, *volumes, "volume"))
+                yield from ((field, cause) for cause in too_short(rows, volumes[0], volumes[1], "volume"))

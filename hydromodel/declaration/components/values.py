@@ -180,9 +180,12 @@ def _series_of(read: Callable[[Any], float]) -> Callable[[Any], Values]:
     return read_series
 
 
-def _history(value: Any) -> Values:
-    values = _series_of(_amount)(value)
-    return tuple(values) if isinstance(values, tuple) else values
+def _history_of(read: Callable[[Any], float]) -> Kind:
+    def read_history(value: Any) -> Values:
+        values = _series_of(read)(value)
+        return tuple(values) if isinstance(values, tuple) else values
+
+    return Kind("history", read_history)
 
 
 def _limits_of(read: Callable[[Any], float], lowest: float) -> Kind:
@@ -266,7 +269,8 @@ Series = Annotated[Values, Kind("series", _series_of(_number))]
 AmountSeries = Annotated[Values, Kind("series", _series_of(_amount))]
 LimitSeries = Annotated[Values, Kind("series", _series_of(_limit))]  # infinite where there is none
 PositiveSeries = Annotated[Values, Kind("series", _series_of(_positive))]
-History = Annotated[Values, Kind("history", _history)]  # a series that precedes the horizon
+History = Annotated[Values, _history_of(_amount)]  # a series that precedes the horizon
+PositiveHistory = Annotated[Values, _history_of(_positive)]
 Limits = Annotated[tuple[Values, Values], _limits_of(_amount, 0.0)]
 SignedLimits = Annotated[tuple[Values, Values], _limits_of(_number, -math.inf)]
 ConstantLimits = Annotated[tuple[float, float], Kind("limits", _constant_limits, ("min", "max"))]

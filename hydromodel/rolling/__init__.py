@@ -1,0 +1,1 @@
+"""A long horizon, solved in overlapping windows."""

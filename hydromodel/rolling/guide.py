@@ -1,0 +1,129 @@
+"""What a window knows of the time after it: how much of each stock to leave, and what that is worth.
+
+Stocks are the reservoirs' water, the batteries' energy, and what is left of water budgets and of the emission cap.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hydromodel.declaration.horizon import Horizon
+from hydromodel.declaration.system_data import UNIT_GROUPS, NetworkModel
+from hydromodel.errors import InputError
+from hydromodel.feasibility import Model, evaluate
+from hydromodel.formulation import build_model
+from hydromodel.formulation.parts import Hint, hint
+from hydromodel.rolling.outline import outline
+from hydromodel.solvers.driver import run_solver
+from hydromodel.solvers.run import Run
+from hydromodel.system import System
+
+Stock = tuple[str, str]  # its kind, and its unit's name
+_END_CONDITIONS = (
+    *("volume_final", "volume_final_min", "level_final", "level_final_min", "water_value"),
+    *("energy_final", "energy_final_min"),
+)
+# The price of straying from the guide, as a share of the stock's highest worth: far from the end, and near it.
+_LOOSE, _TIGHT = 0.1, 2.0
+
+
+@dataclass(frozen=True)
+class _Course:
+    amounts: list[float]  # at each edge of the outline's periods
+    worths: list[float]  # $ for one more unit, in each of them
+    scale: float
+
+
+class Guide:
+    """From one solve of the system's outline."""
+
+    def __init__(self, system: System, horizon: Horizon, network: NetworkModel, run: Run) -> None:
+        self._ends = list(accumulate(horizon.hours, initial=0.0))
+        self._courses: dict[Stock, _Course] = {}
+        self.is_sound = True
+        has_stocks = system.batteries or any(not plant.run_of_river for plant in system.hydro)
+        if not has_stocks and system.emission_cap is None:
+            return
+        simple = outline(system, horizon)
+        try:
+            model = build_model(simple, "none" if network == "none" else "dc", is_lean=True)
+        except InputError:  # what AC allows and DC does not, such as a branch without reactance
+            model = build_model(simple, network, is_lean=True)
+        pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+        solution = run_solver(model, "ipopt", run, {})
+        self._edges = list(accumulate(model.origin.horizon.hours, initial=0.0))
+        self.is_sound = solution.check.feasible
+        turnover = 1.0 + float(np.nansum([abs(evaluate(part)) for part in model.cost_part.values()]))
+        for stock, first, changes, rows in _stocks(model):
+            amounts = [first, *map(evaluate, changes)]
+            if stock[0] in ("budget", "emission"):
+                amounts = list(accumulate(amounts))
+            worths = [-float(solution.duals.get(row, 0.0)) for row in rows]
+            usual = turnover / (max(map(abs, amounts)) or 1.0)  # for a stock that the outline finds worthless
+            scale = max(*map(abs, worths), usual * (1e-3 if solution.duals else 1.0))
+            if stock[0] == "emission":  # what the outline leaves unused is shared out too
+                used, scale = first - amounts[-1], max(scale, usual)
+                shares = np.array(self._edges) / self._edges[-1]
+                amounts = list(first * (1 - ((first - np.array(amounts)) / used if used > 0 else shares)))
+            self._courses[stock] = _Course(amounts, worths, scale)
+
+    def window_model(self, part: System, network: NetworkModel, done: int, last: int) -> Model:
+        """The model of a window, in which the guide takes the place of the end conditions."""
+        if last == len(self._ends) - 1:
+            return build_model(part, network, is_lean=True)
+        model = build_model(_open_ended(part), network, is_lean=True)
+        now = self._ends[last]
+        firmness = np.clip(_TIGHT * (now - self._ends[done]) / (self._ends[-1] - now), _LOOSE, _TIGHT)
+        left = {
+            stock: first + sum(changes) if stock[0] in ("budget", "emission") else changes[-1]
+            for stock, first, changes, _ in _stocks(model)
+        }
+        model.stray = pyo.Var(list(left), ("below", "above"), bounds=(0, None), initialize=0.0)
+        hint(model, model.stray.values(), Hint.SLACK_UNIT)
+        model.guide, costs = pyo.ConstraintList(), []
+        for stock, amount in left.items():
+            course, below, above = self._courses[stock], model.stray[*stock, "below"], model.stray[*stock, "above"]
+            target = float(np.interp(now, self._edges, course.amounts))
+            following = min(int(np.searchsorted(self._edges, now + 1e-9)), len(course.worths))
+            worth, margin = course.worths[following - 1], float(firmness) * course.scale
+            model.guide.add(amount + below - above == target)
+            costs += [(worth + margin) * below, ((stock[0] != "emission") * margin - worth) * above]
+            if stock[0] == "budget":
+                model.water_budget[stock[1]].deactivate()
+                model.guide.add(amount >= 0)
+        model.total_cost.expr += sum(costs)
+        return model
+
+
+def _open_ended(part: System) -> System:
+    def opened(unit: Any) -> Any:
+        return unit.copy_with({field: None for field in _END_CONDITIONS if field in unit.describe()})
+
+    return part.copy_with({group: tuple(map(opened, getattr(part, group))) for group in UNIT_GROUPS})
+
+
+def _stocks(model: Model) -> Iterator[tuple[Stock, float, list[Any], list[Any]]]:
+    """Each with its first amount, and by period its amount or its change, and the row that prices it."""
+    system, periods = model.origin.system, list(enumerate(model.origin.horizon.hours, start=1))
+
+    def series(component: Mapping[Any, Any], name: str) -> list[Any]:
+        return [component[name, t] for t, _ in periods]
+
+    for plant in system.hydro:
+        name = plant.name
+        if plant.volume is not None:
+            yield ("volume", name), plant.volume_initial, series(model.volume, name), series(model.water_balance, name)
+        elif plant.water_budget is not None:
+            used = [-system.volume_per_flow_hour * h * model.discharge[name, t] for t, h in periods]
+            yield ("budget", name), plant.water_budget, used, [model.water_budget[name]] * len(periods)
+    for battery in system.batteries:
+        name = battery.name
+        yield ("energy", name), battery.energy_initial, series(model.stored_energy, name), series(model.energy_balance, name)
+    if system.emission_cap is not None:
+        emitting = [unit.name for unit in system.thermal if unit.emission is not None]
+        emitted = [-h * sum(model.emission[name, t] for name in emitting) for t, h in periods]
+        yield ("emission", ""), system.emission_cap, emitted, [model.emission_cap] * len(periods)

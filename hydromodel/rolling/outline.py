@@ -1,0 +1,88 @@
+"""A simpler system over the whole horizon: no choices, no tables, and a limited number of periods."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+
+from hydromodel.declaration.components import HydroPlant, ThermalUnit
+from hydromodel.declaration.components.levels import LEVEL_OF
+from hydromodel.declaration.components.values import at
+from hydromodel.declaration.horizon import Horizon
+from hydromodel.declaration.stretches import coarsened
+from hydromodel.formulation import thermal
+from hydromodel.system import System
+
+MOST_PERIODS = 750  # a year in half days
+_NO_CHOICE = {"committable": False, "must_run": False}
+
+
+def outline(system: System, horizon: Horizon) -> System:
+    size = math.ceil(len(horizon) / MOST_PERIODS)
+    simple = system.copy_with(
+        {
+            "thermal": tuple(_thermal(unit, horizon) for unit in system.thermal),
+            "hydro": tuple(_hydro(plant, horizon) for plant in system.hydro),
+            "reserve_within_ramps": False,
+        }
+    )
+    return coarsened(simple, horizon.hours, [slice(t, t + size) for t in range(0, len(horizon), size)])
+
+
+def _limits(limits: Callable[[int], tuple[float, float]], horizon: Horizon, may_stop: bool) -> Any:
+    """As series, so that an outage becomes a lower mean."""
+    lows, highs = zip(*map(limits, horizon.periods), strict=True)
+    return tuple(min(low, 0.0) for low in lows) if may_stop else lows, highs
+
+
+def _thermal(unit: ThermalUnit, horizon: Horizon) -> ThermalUnit:
+    """Unless it has a smooth curve and stays on, it gets one price for each MWh."""
+    may_stop = unit.committable and not unit.must_run
+    fields = {"power": _limits(unit.power_range, horizon, may_stop), "prohibited_power": (), "valve": (0.0, 0.0)}
+    low, high = unit.widest_range
+    if is_switched := unit.committable or any(map(unit.is_out, horizon.periods)):
+        fields |= {"ramp_up": None, "ramp_down": None}
+    if unit.cost is None or may_stop or (is_switched and callable(unit.cost)):
+
+        def slope(curve: Callable[[float], Any]) -> float:
+            if may_stop or high == low:
+                return float(pyo.value(curve(high))) / high if high else 0.0
+            return float(pyo.value(curve(high) - curve(low))) / (high - low)
+
+        def price(t: int) -> float:
+            return slope(lambda mw: thermal.fuel_rate(unit, t, low, mw))
+
+        varies = isinstance(unit.fuel_price, tuple)
+        running = next((t for t in horizon.periods if not unit.is_out(t)), 1)
+        prices = tuple(map(price, horizon.periods)) if varies else price(running)
+        fields |= {"cost": None, "cost_curve": None, "fuels": (), "heat_rate": ((0.0, 1.0),), "fuel_price": prices}
+        if may_stop and unit.emission is not None:
+            fields["emission"] = (0.0, slope(lambda mw: thermal.emission_rate(unit, mw)), 0.0, 0.0, 0.0)
+    return unit.copy_with(fields | _NO_CHOICE)
+
+
+def _hydro(plant: HydroPlant, horizon: Horizon) -> HydroPlant:
+    """Unless it has a smooth curve and stays on, it gets the yield of its full load."""
+    may_stop = plant.committable and not plant.must_run
+    fields: dict[str, Any] = dict.fromkeys(LEVEL_OF.values())
+    fields |= {"prohibited_discharge": (), "pump_min": 0.0, "prior_step_h": plant.prior_step_h or horizon.hours[0]}
+    if plant.pump_max is not None:
+        fields["pump_max"] = tuple(map(plant.pump_limit, horizon.periods))
+    if is_switched := plant.committable or any(map(plant.is_out, horizon.periods)):
+        fields |= {"discharge_ramp_up": None, "discharge_ramp_down": None}
+    if is_switched or plant.efficiency is not None:
+        flows = _limits(plant.discharge_range, horizon, may_stop)
+        fullest = max(horizon.periods, key=lambda t: flows[1][t - 1])
+        flow, power = flows[1][fullest - 1], plant.power_range(fullest)[1]
+        if plant.efficiency is not None:
+            power = plant.turbine.output_at(sum(plant.fall_range(fullest)) / 2, flow, 0.0)
+        rate = power / flow if power > 0 and 0 < flow < math.inf else 1e-6
+        most = [at(plant.power[1], t) / rate for t in horizon.periods]
+        fields |= {
+            "mw_per_flow": min(rate, 1 / (plant.pump_flow_per_mw or 1e-300)),
+            "discharge": (flows[0], tuple(max(a, min(b, c)) for a, b, c in zip(*flows, most, strict=True))),
+            "power": (0.0, math.inf),
+            **dict.fromkeys(("curve", "water_use", "efficiency")),
+        }
+    return plant.copy_with(fields | _NO_CHOICE)
