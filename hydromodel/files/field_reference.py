@@ -35,6 +35,8 @@ def _value(field: FieldDescription) -> str:
     if field.kind == "choice":
         return " or ".join(f'"{word}"' for word in field.parts)
     parts = f"[{', '.join(field.parts)}]"
+    if field.kind == "table":
+        return f"list of {parts}"
     if field.kind in KEYED_KINDS:
         return f"{parts if field.parts[1:] else field.parts[0]} {field.kind}"
     return parts if field.parts else _VALUES.get(field.kind, field.kind)

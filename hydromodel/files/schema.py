@@ -14,6 +14,7 @@ from hydromodel.system import System
 FORMAT = 1
 
 Fields = Mapping[str, FieldDescription]
+OWNER = "name"  # heads the column that says whose row it is
 KEYED_KINDS = {"by bus": "bus", "by branch": "branch"}
 
 
@@ -82,8 +83,26 @@ def parts_of(field: FieldDescription) -> Fields:
 
 def tables() -> dict[str, Fields]:
     """Every table of fields by its name, which is also that of its sheet."""
-    nested = {name: parts_of(System.describe()[name]) for name in (*UNIT_GROUPS, "losses")}
-    return {"system": system_fields(), **nested, "network": NETWORK}
+    found = {"system": system_fields()}
+    for name in (*UNIT_GROUPS, "losses"):
+        found[name] = fields = parts_of(System.describe()[name])
+        found |= {f"{name}.{field.name}": parts_of(field) for field in fields.values() if field.component}
+    return {**found, "network": NETWORK}
+
+
+def has_rows(field: FieldDescription) -> bool:
+    """Whether a unit's field needs a sheet of its own in a workbook."""
+    return field.kind in ("table", "components")
+
+
+def row_fields(field: FieldDescription) -> Fields:
+    """The columns of such a field."""
+    if field.component:
+        return parts_of(field)
+    units = field.unit.split(", ") if ", " in field.unit else ["", field.unit]
+    return _by_name(
+        *(_field(part, "number", unit=unit) for part, unit in zip(field.parts, units, strict=False))
+    )
 
 
 @cache

@@ -129,6 +129,9 @@ class Component(BaseModel):
         for key in described.keys() - values.keys():
             draft.__dict__.pop(key, None)
         causes += draft._findings()
+        if draft.noun != "system":  # "fuel 2" alone does not say whose it is
+            owner = draft.locate(path, "", "").removesuffix(": ")
+            problems = [problem(owner + p.removesuffix(f": {p.cause}"), p.path, p.cause) for p in problems]
         return draft, [draft.locate(path, key, cause) for key, cause in causes] + problems
 
     def _findings(self) -> list[tuple[str, str]]:

@@ -1,6 +1,7 @@
 """One cell or TOML value as a number, a truth value, text or a list. A ValueError says why it is none."""
 
 import re
+from collections.abc import Sequence
 from datetime import date, time, timedelta
 from typing import Any
 
@@ -77,6 +78,16 @@ def zones(cell: str) -> list[list[float]]:
     return [ends[start : start + 2] for start in range(0, len(ends), 2)]
 
 
+def pairs(cell: str) -> list[list[float]]:
+    """From "150: 3400; 300: 5900"."""
+    rows = [row.split(":") for row in re.split("[;\n]", cell) if row.strip()]
+    if any(len(row) != 2 for row in rows):
+        raise ValueError(f"must be pairs such as '150: 3400; 300: 5900', not {shown(cell)}")
+    parts = [part for row in rows for part in row]
+    values = _typed(parts, [f"row {index // 2 + 1}" for index in range(len(parts))])
+    return [values[start : start + 2] for start in range(0, len(values), 2)]
+
+
 def periods(cell: str) -> list[int]:
     """From "3; 7 to 9"."""
     found: list[int] = []
@@ -97,7 +108,7 @@ def is_number(cell: str) -> bool:
     )
 
 
-def _typed(parts: list[str]) -> list[float]:
+def _typed(parts: list[str], labels: Sequence[str] = ()) -> list[float]:
     figures = Figures(lambda: parts, presumed=".")
     figures.remedy = "write it with a decimal point and no separator"
-    return list(read_each(parts, lambda part: float(figures.read(part))))
+    return list(read_each(parts, lambda part: float(figures.read(part)), labels))

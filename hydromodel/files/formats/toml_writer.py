@@ -59,7 +59,7 @@ class _Writer:
                 ]
             elif field.kind in ("series", "timestamps"):
                 value = self._apart(value, name, owner)
-            first, *rest = _assignment(name, value)
+            first, *rest = _assignment(name, value, one_per_line=field.kind == "components")
             # A field is explained where it first appears.
             if field not in self._explained and name not in ("name", "description"):
                 self._explained.add(field)
@@ -96,6 +96,10 @@ class _Writer:
 def _remark(field: FieldDescription) -> str:
     is_list = len(field.parts) > 1 and field.kind != "choice"
     parts = f"[{', '.join(field.parts)}]" if is_list and field.kind != "coefficients" else ""
+    if field.kind == "table":
+        parts = f"rows of {parts}"
+    elif field.component:
+        parts = f"rows of {{ {', '.join(schema.parts_of(field))} }}"
     lead = " in ".join(filter(None, [parts, field.unit]))
     return f"{lead}: {field.meaning}" if lead else field.meaning
 

@@ -2,8 +2,10 @@
 
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -46,6 +48,12 @@ def _drop_totals(table: Table) -> None:
         warnings.warn(note, InputWarning, stacklevel=1)
 
 
+def _name_of(cell: Any) -> str:
+    with suppress(ValueError):
+        return unicodedata.normalize("NFC", convert.text(cell)).strip()
+    return ""
+
+
 class _Book:
     def __init__(self, path: Path, grids: dict[str, Grid]) -> None:
         self.problems: list[str] = []
@@ -66,7 +74,10 @@ class _Book:
             raise InputError(*self.problems)
         record = record["system"]
         for group in UNIT_GROUPS:
-            self._add(record, group, group, self._rows, schema.tables()[group])
+            described = schema.tables()[group]
+            self._add(record, group, group, self._rows, described)
+            for field in filter(schema.has_rows, described.values()):
+                self._attach(record.get(group, []), group, field, described["name"])
         self._add(record, "losses", "losses", self._losses)
         self._add(record, "network", "network", self._network)
         for title, grid in self._left.items():
@@ -86,12 +97,53 @@ class _Book:
                 self.problems += error.problems
                 record.put(name, UNREAD, grid.place)
 
+    def _attach(self, units: Any, group: str, field: FieldDescription, name: FieldDescription) -> None:
+        """Give each unit its rows of the field's own sheet."""
+        title, sheet = f"{group}.{field.name}", Record("")
+        columns = {schema.OWNER: name, **schema.row_fields(field)}
+        self._add(sheet, title, title, self._owned, columns)
+        if units is UNREAD:
+            return
+        owned = sheet.get(title, {})
+        names = [_name_of(unit.get("name")) for unit in units]
+        for owner, unit in zip(names, units, strict=True):
+            cell = unit.get(field.name)
+            refers = isinstance(cell, str) and key(cell) == key(title)
+            if owned is UNREAD:
+                unit.put(field.name, UNREAD, unit.place)
+            elif rows := owned.get(owner):
+                if cell is not None and not refers:
+                    self.problems.append(
+                        f"{unit.places[field.name]}: {field.name} is given in {rows[0].place} too"
+                    )
+                unit.put(field.name, rows, f"{rows[0].place} onwards")
+            elif refers:
+                place = unit.places[field.name]
+                self.problems.append(f"{place}: {field.name}: no sheet '{title}' has rows for '{owner}'")
+                unit.put(field.name, UNREAD, place)
+        for owner, rows in () if owned is UNREAD else owned.items():
+            if owner not in names:
+                cause = f"'{owner}' is not on the sheet '{group}'{did_you_mean(owner, names)}"
+                self.problems.append(
+                    f"{rows[0].places[schema.OWNER]}: name: {cause if owner else 'is empty'}"
+                )
+
+    def _owned(self, grid: Grid, described: schema.Fields) -> dict[str, list[Record]]:
+        """A name holds for the rows below it, until the next."""
+        owned: dict[str, list[Record]] = {}
+        owner = ""
+        for row in self._rows(grid, described, has_totals=False):
+            owner = _name_of(row.pop(schema.OWNER)) or owner
+            owned.setdefault(owner, []).append(row)
+        return owned
+
     def _pass_over(self, name: str, place: str, what: str, known: Collection[str]) -> None:
         """A name close to a known one is a slip; any other is the user's own."""
         if REMARKS.fullmatch(key(name)) or name.startswith("#"):
             return
         # "Thermal units" beside a sheet "thermal" is the user's own; in its place, it is that sheet.
         meant = [title for title in known if what == "sheet" and key(name).startswith(key(title))]
+        meant.sort(key=len, reverse=True)
         is_standing_in = bool(meant) and key(meant[0]) not in self._present
         hint = did_you_mean(meant[0], known) if is_standing_in else unknown_field(name, known, "table")
         is_close = similar_field(name, known) or get_close_matches(key(name), [*map(key, known)], cutoff=0.75)
@@ -143,10 +195,11 @@ class _Book:
                 self._put(record, table, row, columns["field"], row.at(value), table.cell_place(row, value))
         return record
 
-    def _rows(self, grid: Grid, described: schema.Fields) -> list[Record]:
+    def _rows(self, grid: Grid, described: schema.Fields, has_totals: bool = True) -> list[Record]:
         known = [column for field in described.values() for column in schema.columns_of(field)]
         table, columns = self._table(grid, known, ["index" if "index" in known else "name"])
-        if len(table.rows) > 1 and "name" in columns and is_total(table.rows[-1].at(columns["name"])):
+        has_totals = has_totals and len(table.rows) > 1 and "name" in columns
+        if has_totals and is_total(table.rows[-1].at(columns["name"])):
             _drop_totals(table)
         records = [Record(table.row_place(row)) for row in table.rows]
         for record, row in zip(records, table.rows, strict=True):

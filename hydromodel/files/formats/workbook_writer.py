@@ -23,7 +23,9 @@ def write_workbook(system: System, path: Path) -> None:
     sheets = {"system": _pairs({"format": schema.FORMAT, **data}, tables["system"], series)}
     for row in sheets["system"][1:]:
         row[2] = row[2] and row[2].replace("$", system.currency)
-    sheets |= {group: _rows(nested[group], tables[group], series) for group in UNIT_GROUPS if nested[group]}
+    for group in UNIT_GROUPS:
+        if nested[group]:
+            sheets |= _group(group, nested[group], tables[group], series)
     if system.losses is not None:
         sheets["losses"] = _losses(system.losses)
     network = {} if system.network is None else _network(system.network.to_data(), series)
@@ -78,6 +80,27 @@ def _rows(members: Sequence[Mapping[str, Any]], described: schema.Fields, series
             for member in members
         ),
     ]
+
+
+def _group(
+    group: str, units: Sequence[dict[str, Any]], described: schema.Fields, series: SeriesTable
+) -> dict[str, Sheet]:
+    """The units' sheet, and one for each field that has rows."""
+    sheets = {}
+    for field in filter(schema.has_rows, described.values()):
+        title, columns = f"{group}.{field.name}", schema.row_fields(field)
+        owners = [unit for unit in units if isinstance(unit.get(field.name), list | tuple)]
+        is_mixed = sum(field.name in unit for unit in units) > len(owners)
+        rows = []
+        for unit in owners:
+            for row in unit.pop(field.name):
+                cells = row if field.component else dict(zip(columns, row, strict=True))
+                rows.append({schema.OWNER: unit["name"], **cells})
+            if is_mixed:
+                unit[field.name] = title
+        if rows:
+            sheets[title] = _rows(rows, {schema.OWNER: described["name"], **columns}, series)
+    return {group: _rows(units, described, series), **sheets}
 
 
 def _losses(losses: Losses) -> Sheet:

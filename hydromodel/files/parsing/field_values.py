@@ -1,12 +1,14 @@
 """From values as typed to the values of fields, with every problem kept at its place."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from hydromodel.declaration.checks.data_faults import MOST_UNITS
 from hydromodel.declaration.components import water_units
 from hydromodel.declaration.components.base import FieldDescription, Path
+from hydromodel.declaration.components.tables import MOST_ROWS
 from hydromodel.declaration.components.values import read_each, shown
 from hydromodel.errors import InputError
 from hydromodel.files.cells import convert, times
@@ -15,7 +17,7 @@ from hydromodel.files.cells.text import key, words
 from hydromodel.files.cells.timeline import CellsError
 from hydromodel.files.parsing.raw_record import Record
 from hydromodel.files.parsing.series_columns import Column, Columns
-from hydromodel.files.schema import KEYED_KINDS, Fields, columns_of, parts_of, spellings
+from hydromodel.files.schema import KEYED_KINDS, Fields, columns_of, parts_of, row_fields, spellings
 
 # Stands for a value whose problem is reported already. No field accepts it, so no check builds on it.
 UNREAD = object()
@@ -188,6 +190,8 @@ class _Slot:
                 return reading.columns.times(self._column(value, column))
             case "component" | "components":
                 return self._components(value)
+            case "table":
+                return self._table(value)
             case "coefficients" if is_text:
                 parts = ", ".join(self.field.parts)
                 raise ValueError(f"must be the numbers [{parts}]; a formula needs a Python file")
@@ -207,6 +211,36 @@ class _Slot:
         self.reading.state_unit(f"{column.place}: {self.owner}, {name}", stated, self.field.unit)
         return column
 
+    def _table(self, value: Any) -> Any:
+        """Rows, or the number or word that some fields take in their place."""
+        if isinstance(value, str) and not convert.is_number(value):
+            return convert.pairs(value) if re.search(r"\d", value) else value.strip().casefold()
+        if isinstance(value, dict):
+            raise ValueError(f"must be a list of pairs, as in [[{', '.join(self.field.parts)}], ...]")
+        if not isinstance(value, list):
+            return convert.number(value, self.reading.figures)
+        if len(value) > MOST_ROWS:
+            raise ValueError(f"has {len(value):,} rows; the limit is {MOST_ROWS}")
+        rows = [self._row(row, number) for number, row in enumerate(value, start=1)]
+        return UNREAD if UNREAD in rows else rows
+
+    def _row(self, row: Any, number: int) -> Any:
+        label, parts = f"{self.field.name}, row {number}", row_fields(self.field)
+        if not isinstance(row, Record):
+            return read_each(
+                [row], lambda cells: convert.numbers(cells, self.reading.figures), [f"row {number}"]
+            )[0]
+        typed = {key(name): name for name in row}
+        if len(row) != len(parts) or typed.keys() != set(map(key, parts)):
+            return self._fail(row.place, label, f"needs {' and '.join(map(repr, parts))}, and nothing else")
+        cells = [
+            _Slot(self.reading, part, self.path, self.owner, self.name)._guarded(
+                row, typed[key(name)], f"{label}, {name}", "number"
+            )
+            for name, part in parts.items()
+        ]
+        return UNREAD if UNREAD in cells else cells
+
     def _components(self, value: Any) -> Any:
         assert self.field.component is not None
         fields, noun = parts_of(self.field), self.field.component.noun
@@ -215,10 +249,17 @@ class _Slot:
             raise ValueError(f"has {len(members):,} units; the limit is {MOST_UNITS:,}")
         if not all(isinstance(member, Record) for member in members):
             brackets = "[[{}]]" if self.field.kind == "components" else "[{}]"
-            raise ValueError(f"must be a table headed {brackets.format(self.field.name)}, not {shown(value)}")
+            title = ".".join(step for step in self.path if isinstance(step, str))
+            sheet = f", or rows of a sheet '{title}'" if self.path[1:] else ""
+            raise ValueError(f"must be a table headed {brackets.format(title)}{sheet}, not {shown(value)}")
         if self.field.kind == "component":
             return self.reading.fields(value, fields, self.path, noun)
-        return [self.reading.fields(each, fields, (*self.path, i), noun) for i, each in enumerate(members)]
+        return [
+            self.reading.fields(
+                each, fields, (*self.path, i), f"{self.owner}, {noun} {i + 1}" if self.path[1:] else noun
+            )
+            for i, each in enumerate(members)
+        ]
 
     def _keyed(self, record: Any) -> Any:
         if not isinstance(record, Record):

@@ -86,8 +86,7 @@ net = "case9"
         "s.csv, line 2, column 'x': hydro plant 'H', inflow: is empty",
         "s.toml, line 10: thermal unit 'A', power: the minimum 50 is above the maximum 20",
         "s.toml, line 11: thermal unit 'A', cost: value 2 is NaN, not a number",
-        "s.toml, line 12: thermal unit 'B', cost: is required "
-        "(fuel cost a + b P + c P², or a Python function of P)",
+        "s.toml, line 12: thermal unit 'B', cost: one of cost, cost_curve, heat_rate or fuels is required",
         "s.toml, line 15: thermal unit 'B', rampup: unknown field; did you mean 'ramp_up'?",
         "s.toml, line 17: thermal unit 'B', shedding_price: is a field of the system; "
         "move it above the first line in [brackets]",

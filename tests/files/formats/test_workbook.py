@@ -80,8 +80,8 @@ def test_all_problems_at_once_each_at_its_cell(workbook, problems):
 
 
 def test_what_is_not_read_is_noted(workbook):
-    with pytest.warns(InputWarning, match="unknown column 'startup cost' is not read"):
-        load(workbook(thermal=[[*THERMAL, "startup cost"], [*UNIT, 5]]))
+    with pytest.warns(InputWarning, match="unknown column 'owner' is not read"):
+        load(workbook(thermal=[[*THERMAL, "owner"], [*UNIT, 5]]))
     with pytest.warns(InputWarning, match="no field names 'reserve'"):
         assert load(workbook(series=[["demand", "reserve"], [5, 1]])).reserve == 0
 
