@@ -4,16 +4,20 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 from hydromodel._disk.inputs import remembering
 from hydromodel.declaration.system_data import NetworkModel
+from hydromodel.errors import InputError
 from hydromodel.feasibility import Model, check_model
 from hydromodel.files.sources import Solvable, load, resolve
 from hydromodel.formulation import build_model, origin_of, trade
 from hydromodel.results import Result
 from hydromodel.results.extraction import result_of
 from hydromodel.results.verification import load_start
+from hydromodel.rolling import windows
+from hydromodel.rolling.solving import Rolling
 from hydromodel.solvers.cuckoo.protocols import apply_protocol
 from hydromodel.solvers.driver import run_solver
 from hydromodel.solvers.run import Progress, Run, Solver
@@ -24,7 +28,7 @@ __all__ = ["load", "solve"]
 # What a system that is plainly impossible may spend on its best attempt, in seconds.
 _ATTEMPT_SECONDS = 3.0
 _REPLAY_SHARE = 0.25  # of the time limit, at most, is kept for reading the flows and replaying them
-_NOT_SETTINGS = ("problem", "solver", "network", "paper", "options")
+_NOT_SETTINGS = ("problem", "solver", "network", "paper", "window", "step", "options")
 
 
 @remembering
@@ -39,6 +43,8 @@ def solve(
     target: float | None = None,
     stall: int | None = None,
     gap: float | None = None,
+    window: str | float | timedelta | None = None,
+    step: str | float | timedelta | None = None,
     network: NetworkModel | None = None,
     paper: bool | str = False,
     warm_start: Result | str | os.PathLike[str] | bool = False,
@@ -54,33 +60,60 @@ def solve(
     the paper it names. `warm_start` is an earlier result or its file, or True for the values that a Pyomo
     model holds. The time limit counts from `started`, a `time.perf_counter()`, or else from this call.
     `options` go to the solver.
+
+    With a `window`, such as "48h", the horizon is solved in windows that begin a `step` apart. The time limit
+    is then for all of them together, and every other limit is for each.
     """
     given = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS}
     run, _ = Run.split(given | {"warm_start": bool(warm_start)})
     problem = resolve(problem, network)
-    model = problem
-    if isinstance(problem, System):
-        model = build_model(problem, problem.network_model(network), is_lean=True)
-    # An edited model may have been freed of what makes its system impossible.
-    impossibilities = problem.impossibilities(network) if isinstance(problem, System) else []
+    is_rolling = window is not None or step is not None
+    if not isinstance(problem, System):  # if edited, it may be free of what makes its system impossible
+        if is_rolling:
+            raise InputError("window: needs a System, since a Pyomo model cannot be cut into periods")
+        return _solved(problem, run, solver, paper, options, warm_start)
+
+    def solved(model: Model, run: Run) -> Result:
+        return _solved(model, run, solver, paper, options, warm_start, is_lean=True)
+
+    chosen = problem.network_model(network)
+    if (impossibilities := problem.impossibilities(network)) and not run.is_counted:
+        run.end_within(_ATTEMPT_SECONDS)
+    lengths = windows.lengths(window, step) if is_rolling else None
+    if lengths and len(plan := windows.plan(problem.horizon.hours, *lengths)) > 1:
+        if run.warm_start or target is not None:
+            setting = "warm_start" if run.warm_start else "target"
+            raise InputError(f"{setting}: is for the whole horizon, and cannot be used with a window")
+        result = Rolling(problem, chosen, run, solved).result(plan, *lengths)
+    else:
+        result = solved(build_model(problem, chosen, is_lean=True), run)
+    if impossibilities and not result.feasible:
+        result.status, result.impossibilities = "infeasible", impossibilities
+    return result
+
+
+def _solved(
+    model: Model,
+    run: Run,
+    solver: str | Solver,
+    paper: bool | str,
+    options: dict[str, Any],
+    warm_start: Any,
+    is_lean: bool = False,
+) -> Result:
     if (origin := origin_of(model)) is not None and origin.grid is not None:
         with run.uncounted():
             afterwards = origin.grid.prepare()
         run.set_aside(afterwards, _REPLAY_SHARE)
     if not isinstance(warm_start, bool | None):
         load_start(model, warm_start)
-    if impossibilities and not run.is_counted:
-        run.end_within(_ATTEMPT_SECONDS)
     with _protocol(model, solver, paper) as defaults:
         papers_iterations = defaults.pop("iterations", None)
         run.iterations = papers_iterations if run.iterations is None else run.iterations
         solution = run_solver(model, solver, run, defaults | options)
-    if isinstance(problem, System) and origin is not None and trade.separate(model, origin):
+    if is_lean and origin is not None and trade.separate(model, origin):
         solution = replace(solution, check=check_model(model))
-    result = result_of(model, solution)
-    if impossibilities and not result.feasible:
-        result.status, result.impossibilities = "infeasible", impossibilities
-    return result
+    return result_of(model, solution)
 
 
 @contextmanager

@@ -39,6 +39,8 @@ def parse_option(text: str) -> tuple[str, Any]:
 @click.option("--evaluations", type=int, metavar="N", help="Stop after this many evaluations.")
 @click.option("--target", type=float, metavar="COST", help="Stop at a feasible schedule this cheap.")
 @click.option("--stall", type=int, metavar="N", help="Stop after this many iterations without progress.")
+@click.option("--window", metavar="TIME", help="Solve a long horizon in windows this long, such as 48h.")
+@click.option("--step", metavar="TIME", help="How much of each window is kept; by default half.")
 @click.option("--network", type=click.Choice(["ac", "dc", "none"]), help="AC by default, if there is a net.")
 @click.option("--paper", is_flag=True, help="Run a cuckoo variant under its paper's protocol.")
 @click.option("--protocol", metavar="PAPER", help="Like --paper, for cbia, rcsa, eecsa, encsa or mascsa.")

@@ -9,7 +9,7 @@ from hydromodel._disk.inputs import refuse_replacing
 from hydromodel.declaration import connections
 from hydromodel.declaration.system_data import files_read_for
 from hydromodel.errors import InputError, similar_field
-from hydromodel.results import export, storage, summary
+from hydromodel.results import continuation, export, storage, summary
 from hydromodel.results.contents import Contents
 from hydromodel.system import System
 
@@ -90,6 +90,14 @@ class Result(Contents):
             raise InputError(f"net: there is no period {period!r}; they run from 1 to {len(self.hours)}")
         grid = connections.connect(self.system, self.network["model"])
         return grid.solved_net(connections.terminal_series(self.units, self.shedding), self.network, period)
+
+    def state_after(self, period: int | None = None) -> dict[str, dict[str, Any]]:
+        """By unit, the fields that start a system where a period ends; by default the last."""
+        return continuation.state_after(self, period)
+
+    def system_after(self, period: int | None = None, following: System | None = None) -> System:
+        """The rest of the system after a period, or else `following`, starting from the state then."""
+        return continuation.system_after(self, period, following)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the result file."""

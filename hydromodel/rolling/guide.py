@@ -90,11 +90,12 @@ class Guide:
             target = float(np.interp(now, self._edges, course.amounts))
             following = min(int(np.searchsorted(self._edges, now + 1e-9)), len(course.worths))
             worth, margin = course.worths[following - 1], float(firmness) * course.scale
-            model.guide.add(amount + below - above == target)
-            costs += [(worth + margin) * below, ((stock[0] != "emission") * margin - worth) * above]
-            if stock[0] == "budget":
-                model.water_budget[stock[1]].deactivate()
+            if stock[0] == "budget":  # in the budget's own row, whose dual is the water value
+                model.water_budget[stock[1]].set_value(-amount - below + above == -target)
                 model.guide.add(amount >= 0)
+            else:
+                model.guide.add(amount + below - above == target)
+            costs += [(worth + margin) * below, ((stock[0] != "emission") * margin - worth) * above]
         model.total_cost.expr += sum(costs)
         return model
 
