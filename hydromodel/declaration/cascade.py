@@ -33,7 +33,14 @@ class Reach:
 def reaches(plants: Iterable[HydroPlant]) -> Iterator[Reach]:
     for plant in plants:
         if plant.downstream is not None:
-            yield Reach(plant.name, plant.downstream, "discharge", plant.delay_h, plant.prior_discharge, plant.prior_step_h)
+            yield Reach(
+                plant.name,
+                plant.downstream,
+                "discharge",
+                plant.delay_h,
+                plant.prior_discharge,
+                plant.prior_step_h,
+            )
         target = plant.spill_to or plant.downstream
         if plant.spill and target is not None and plant.spill_to != OUTSIDE:
             usual = plant.delay_h if target == plant.downstream else 0.0
@@ -127,7 +134,9 @@ def prior_arrivals(hours: Sequence[float], reach: Reach) -> list[float]:
         steps = prior_steps(reach.prior_step_h, hours[0])
     edges = list(accumulate(hours, initial=-reach.delay_h))  # the periods, moved back to the time of release
     arrivals = [0.0] * len(hours)
-    for flow, (end, start) in zip(reversed(flows), pairwise(accumulate(steps, sub, initial=0.0)), strict=False):
+    for flow, (end, start) in zip(
+        reversed(flows), pairwise(accumulate(steps, sub, initial=0.0)), strict=False
+    ):
         for index in range(max(0, bisect_right(edges, start) - 1), len(hours)):
             if edges[index] >= end:
                 break

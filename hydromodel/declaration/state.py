@@ -29,7 +29,9 @@ def state_after(
         state[plant.name] = _running(plant, "discharge", series, hours[:done])
         state[plant.name] |= _in_transit(plant, series, hours[:done], next_hours)
         if plant.volume is not None:
-            state[plant.name]["volume_initial"] = _within(series["volume"][done - 1], plant.volume_range(done))
+            state[plant.name]["volume_initial"] = _within(
+                series["volume"][done - 1], plant.volume_range(done)
+            )
     for battery in system.batteries:
         stored = units[battery.name]["energy_mwh"][done - 1]
         state[battery.name] = {"energy_initial": _within(stored, battery.energy_range(done))}

@@ -1,6 +1,7 @@
 """A system over other periods than its own: a stretch of them, or fewer and longer ones.
 
-The copies are not checked again. A part of a valid system is valid, and checks would take time in every window.
+The copies are not checked again. A part of a valid system is valid, and checks would take time in every
+window.
 """
 
 from collections.abc import Callable, Sequence

@@ -14,6 +14,8 @@ from hydromodel.formulation.parts import Origin
 def add_objective(model: Model, origin: Origin) -> None:
     system, hours = origin.system, origin.horizon.hours
     parts = {"fuel": sum(hours[t - 1] * rate for (_, t), rate in model.fuel_cost.items())}
+    if not system.thermal and (system.markets or system.batteries):
+        del parts["fuel"]
     if any(table.steps[-1][1] for table in origin.timetables.values()):
         parts["starts"] = sum(model.start_cost.values())
     if stopping := {name: t.unit.stop_cost for name, t in origin.timetables.items() if t.unit.stop_cost}:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration.components import HydroPlant, curves, tables
+from hydromodel.declaration.components import HydroPlant, curves, head, tables
 from hydromodel.declaration.components.levels import DOWNSTREAM
 from hydromodel.declaration.components.values import at
 from hydromodel.feasibility import Model
@@ -73,11 +73,32 @@ def output_from_head(model: Model, origin: Origin, plant: HydroPlant, t: int, fl
     flows = plant.discharge_range(t)
     release = flow + model.spill[plant.name, t] if plant.spill else flow
     releases = flows[0], flows[1] + plant.spill_limit(t)
-    fall = _level(model, plant, t)
-    if plant.tailwater == DOWNSTREAM:
-        fall = fall - _level(model, next(p for p in origin.plants if p.name == plant.downstream), t)
-    turbine = plant.turbine
+    turbine, fall = plant.turbine, _fall(model, origin, plant, t)
     return turbine.mw_per_metre(flow, flows) * turbine.net_head(fall, flow, release, releases)
+
+
+def add_reserve_at_head(model: Model, origin: Origin) -> None:
+    """A plant's maximum is for a full reservoir. It can offer only what the head that it has would give."""
+    rows = {}
+    for plant in origin.plants:
+        for t in model.periods if plant.efficiency is not None else ():
+            if (index := (plant.name, t)) not in model.reserve or plant.is_out(t):
+                continue
+            flows, falls = plant.discharge_range(t), plant.fall_range(t)
+            cases = (falls[0], plant.spill_limit(t)), (falls[1], 0.0)
+            best = [head.fullest(plant.turbine, fall, flows, spill)[1] for fall, spill in cases]
+            room = output_from_head(model, origin, plant, t, best[0]) - model.hydro_power[index]
+            # Where losses make the best flow depend on the head, the output may pass that of this one.
+            is_exact = best[0] == best[1]
+            rows[index] = model.reserve[index] - (room if is_exact else (room + abs(room)) / 2) <= 0
+    constraints(model, "reserve_at_head", rows, "MW")
+
+
+def _fall(model: Model, origin: Origin, plant: HydroPlant, t: int) -> Any:
+    if plant.tailwater != DOWNSTREAM:
+        return _level(model, plant, t)
+    below = next(other for other in origin.plants if other.name == plant.downstream)
+    return _level(model, plant, t) - _level(model, below, t)
 
 
 def _level(model: Model, plant: HydroPlant, t: int) -> Any:

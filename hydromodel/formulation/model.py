@@ -59,6 +59,7 @@ def build_model(system: SystemData, network: NetworkModel, is_lean: bool = False
     running_limits.add_pump_states(model, origin)  # a minimum load, and never with the turbine
     running_limits.add_reactive_limits(model, origin)  # Qmin u ≤ Q ≤ Qmax u
     operating_limits.add_spinning_reserve(model, origin)  # Σ (Pmax − P) ≥ R
+    hydro.add_reserve_at_head(model, origin)  # with Pmax at the head of the period
 
     costs.add_objective(model, origin)  # Σ h (fuel + trade + emissions + penalties) + starts + stops + water
     costs.add_preferences(model, origin)  # among equal costs: no needless pumping, spill or curtailment

@@ -75,6 +75,9 @@ def add_reserve_variables(model: Model, origin: Origin) -> None:
     for unit in origin.system.thermal if origin.system.reserve_within_ramps else ():
         if unit.name in units and (unit.ramp_up, unit.start_ramp, unit.stop_ramp) != (None,) * 3:
             caps.setdefault(unit.name, unit.widest_range[1] - unit.widest_range[0])
+    for plant in origin.plants:
+        if plant.name in units and plant.efficiency is not None:
+            caps.setdefault(plant.name, max(plant.power_range(t)[1] for t in model.periods))
     variables(model, "reserve", caps, lambda name, _: (0.0, caps[name]), "MW")
 
 
@@ -116,7 +119,7 @@ def offered_reserve(model: Model, unit: ThermalUnit | HydroPlant, t: int) -> flo
     most, index = [evaluate(_headroom(model, unit, t))], (unit.name, t)
     if index in model.reserve:
         reserve = model.reserve[index]
-        places = [("reserve_ramp", index), ("rise_of_output", (*index, 1))]
+        places = [("reserve_ramp", index), ("reserve_at_head", index), ("rise_of_output", (*index, 1))]
         places += (("maximum_output", (*index, k)) for k in (1, 2))
         rows = [model.component(name)[place] for name, place in places if place in getattr(model, name, ())]
         holding = (row for row in rows if any(v is reserve for v in identify_variables(row.body)))

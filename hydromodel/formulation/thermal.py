@@ -29,7 +29,9 @@ def add_fuel_cost(model: Model, origin: Origin) -> None:
         # The valves open at the same outputs even in a period whose minimum has been raised.
         minimum = min((unit.power_range(t)[0] for t in running), default=0.0)
         rates |= {(unit.name, t): 0.0 for t in model.periods}
-        rates |= {(unit.name, t): _rate(model, unit, t, partial(fuel_rate, unit, t, minimum)) for t in running}
+        rates |= {
+            (unit.name, t): _rate(model, unit, t, partial(fuel_rate, unit, t, minimum)) for t in running
+        }
     model.fuel_cost = pyo.Expression(model.thermal_units, model.periods, initialize=rates, doc="$/h")
 
 

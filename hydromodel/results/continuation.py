@@ -51,7 +51,9 @@ def system_after(result: Contents, period: int | None, following: System | None)
 
     def started(unit: Any) -> Any:
         fields = found.get(unit.name, {})
-        return unit.replace(**{k: v for k, v in fields.items() if k not in _NEEDS or getattr(unit, _NEEDS[k])})
+        return unit.replace(
+            **{k: v for k, v in fields.items() if k not in _NEEDS or getattr(unit, _NEEDS[k])}
+        )
 
     return following.replace(**{group: [*map(started, getattr(following, group))] for group in UNIT_GROUPS})
 

@@ -11,7 +11,7 @@ from hydromodel.declaration import connections
 from hydromodel.declaration.components.levels import DOWNSTREAM
 from hydromodel.declaration.components.values import at
 from hydromodel.errors import shortened
-from hydromodel.feasibility import Model, Violation, evaluate, maximises
+from hydromodel.feasibility import TOLERANCE, Model, Violation, evaluate, maximises
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.operating_limits import offered_reserve, reserve_providers
 from hydromodel.formulation.parts import Origin
@@ -19,6 +19,8 @@ from hydromodel.results.contents import SeriesByName
 from hydromodel.results.result import Result
 from hydromodel.results.storage import plain
 from hydromodel.solvers.driver import Solution
+from hydromodel.solvers.finishing.prices import Prices
+from hydromodel.translator import read_model
 
 # Rows whose duals are shown for a rising right-hand side, and for a wider limit.
 _RAISED = ("power_balance", "network.p_balance", "spinning_reserve", "water_balance", "water_budget")
@@ -66,7 +68,7 @@ def result_of(model: Model, solution: Solution) -> Result:
         history=list(solution.history),
         **contents(model, _one_sided(model, solution) if check.feasible else {}),
     )
-    result.notes += _price_notes(model, result, solution)
+    result.notes += [*_price_notes(model, result, solution), *tailwater_notes(result)]
     if result.feasible:
         replay(model, result)
     return result
@@ -80,7 +82,36 @@ def _one_sided(model: Model, solution: Solution) -> Duals:
         [row for name in names for row in (model.find_component(name) or {}).values()]
         for names in (_RAISED, _EASED)
     )
-    return solution.prices.one_sided(raised, eased)
+    duals = solution.prices.one_sided(raised, eased)
+    freed = _with_idle_batteries_free(model, duals)
+    return freed.one_sided(raised, eased) if freed is not None and freed.duals else duals
+
+
+def _with_idle_batteries_free(model: Model, duals: Duals) -> Prices | None:
+    """An idle battery may go either way for one more MWh, whichever way its binary happens to point."""
+    if not duals or not hasattr(model, "charge_only") or hasattr(model, "on"):  # with `on`, all choices hold
+        return None
+    lowest: dict[int, float] = {}
+    for name in ("power_balance", "network.p_balance"):
+        for index, row in (model.find_component(name) or {}).items():
+            t = index[-1] if isinstance(index, tuple) else index
+            lowest[t] = min(lowest.get(t, math.inf), duals.get(row, 0.0))
+    rows = [
+        row
+        for index in model.charging
+        if max(model.battery_charge[index].value, model.battery_discharge[index].value) < TOLERANCE
+        and lowest.get(index[1], 0.0) >= 0  # below zero, doing both at once would pay
+        for row in (model.charge_only[index], model.discharge_only[index])
+        if row.active
+    ]
+    try:
+        for row in rows:
+            row.deactivate()
+        program = read_model(model) if rows else None
+    finally:
+        for row in rows:
+            row.activate()
+    return None if program is None else Prices(program, program.current_values())
 
 
 def _price_notes(model: Model, result: Result, solution: Solution) -> Iterator[str]:
@@ -114,6 +145,19 @@ def _price_notes(model: Model, result: Result, solution: Solution) -> Iterator[s
                 f"{what} in period{'s' * (len(periods) > 1)} "
                 f"{', '.join(shortened(list(map(str, periods))))}, so {meaning} there."
             )
+
+
+def tailwater_notes(result: Result) -> Iterator[str]:
+    for plant in result.system.hydro if result.system is not None and result.feasible else ():
+        if isinstance(plant.tailwater, tuple):
+            unit, (end, level) = result.units[plant.name], plant.tailwater[-1]
+            releases = list(map(sum, zip(unit["discharge"], unit["spill"], strict=True)))
+            if count := sum(release > end * (1 + 1e-6) for release in releases):
+                yield (
+                    f"'{plant.name}' releases up to {max(releases):,.6g} in {count} "
+                    f"period{'s' * (count > 1)}, "
+                    f"beyond its tailwater table, whose last level, {level:g} m, was used there."
+                )
 
 
 def replay(model: Model, result: Result) -> None:

@@ -1,8 +1,10 @@
 """What a window knows of the time after it: how much of each stock to leave, and what that is worth.
 
-Stocks are the reservoirs' water, the batteries' energy, and what is left of water budgets and of the emission cap.
+Stocks are each reservoir's water with what is on its way there, the batteries' energy, and what is left of
+water budgets and of the emission cap.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate
@@ -11,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from hydromodel.declaration import cascade
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import UNIT_GROUPS, NetworkModel
 from hydromodel.errors import InputError
@@ -27,7 +30,8 @@ _END_CONDITIONS = (
     *("volume_final", "volume_final_min", "level_final", "level_final_min", "water_value"),
     *("energy_final", "energy_final_min"),
 )
-# The price of straying from the guide, as a share of the stock's highest worth: far from the end, and near it.
+# The price of straying from the guide, as a share of the stock's highest worth: far from the end, and near
+# it.
 _LOOSE, _TIGHT = 0.1, 2.0
 
 
@@ -86,7 +90,11 @@ class Guide:
         hint(model, model.stray.values(), Hint.SLACK_UNIT)
         model.guide, costs = pyo.ConstraintList(), []
         for stock, amount in left.items():
-            course, below, above = self._courses[stock], model.stray[*stock, "below"], model.stray[*stock, "above"]
+            course, below, above = (
+                self._courses[stock],
+                model.stray[*stock, "below"],
+                model.stray[*stock, "above"],
+            )
             target = float(np.interp(now, self._edges, course.amounts))
             following = min(int(np.searchsorted(self._edges, now + 1e-9)), len(course.worths))
             worth, margin = course.worths[following - 1], float(firmness) * course.scale
@@ -117,14 +125,45 @@ def _stocks(model: Model) -> Iterator[tuple[Stock, float, list[Any], list[Any]]]
     for plant in system.hydro:
         name = plant.name
         if plant.volume is not None:
-            yield ("volume", name), plant.volume_initial, series(model.volume, name), series(model.water_balance, name)
+            coming = _in_transit(model, name)
+            stored = [v + more for v, more in zip(series(model.volume, name), coming[1:], strict=True)]
+            yield (
+                ("volume", name),
+                plant.volume_initial + coming[0],
+                stored,
+                series(model.water_balance, name),
+            )
         elif plant.water_budget is not None:
             used = [-system.volume_per_flow_hour * h * model.discharge[name, t] for t, h in periods]
             yield ("budget", name), plant.water_budget, used, [model.water_budget[name]] * len(periods)
     for battery in system.batteries:
         name = battery.name
-        yield ("energy", name), battery.energy_initial, series(model.stored_energy, name), series(model.energy_balance, name)
+        yield (
+            ("energy", name),
+            battery.energy_initial,
+            series(model.stored_energy, name),
+            series(model.energy_balance, name),
+        )
     if system.emission_cap is not None:
         emitting = [unit.name for unit in system.thermal if unit.emission is not None]
         emitted = [-h * sum(model.emission[name, t] for name in emitting) for t, h in periods]
         yield ("emission", ""), system.emission_cap, emitted, [model.emission_cap] * len(periods)
+
+
+def _in_transit(model: Model, target: str) -> list[Any]:
+    """The volume on its way to a plant, at the start and at each period's end."""
+    system, hours = model.origin.system, model.origin.horizon.hours
+    edges = list(accumulate(hours, initial=0.0))
+    volumes: list[Any] = [0.0] * len(edges)
+    for reach in cascade.reaches(system.hydro):
+        if reach.target == target and reach.delay_h:
+            flow, earlier = (
+                model.component(reach.carries),
+                cascade.prior_arrivals([*hours, reach.delay_h], reach),
+            )
+            for t, now in enumerate(edges):
+                since = now - reach.delay_h
+                sent = range(max(1, bisect_right(edges, since)), t + 1)
+                released = sum((edges[s] - max(edges[s - 1], since)) * flow[reach.source, s] for s in sent)
+                volumes[t] += system.volume_per_flow_hour * (released + sum(earlier[t:]))
+    return volumes

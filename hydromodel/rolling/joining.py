@@ -11,7 +11,7 @@ from hydromodel.feasibility import Model, check_model
 from hydromodel.formulation import build_model
 from hydromodel.formulation.commitment import warm_pairs
 from hydromodel.results import Result
-from hydromodel.results.extraction import contents, replay
+from hydromodel.results.extraction import contents, replay, tailwater_notes
 from hydromodel.system import System
 
 _NOT_BY_PERIOD = ("warm_start", "stray")
@@ -68,6 +68,7 @@ def joined(system: System, network: NetworkModel, pieces: list[Piece], **facts: 
     )
     if result.feasible:
         _add_prices(result, pieces)
+        result.notes += tailwater_notes(result)
         replay(model, result)
     return result
 
@@ -84,7 +85,9 @@ def _match_starts(model: Model) -> None:
 def _add_prices(result: Result, pieces: list[Piece]) -> None:
     def join(into: dict[str, Any], key: str, tables: list[dict[str, Any]]) -> None:
         if any(key in table for table in tables):
-            into[key] = [x for piece, table in zip(pieces, tables, strict=True) for x in piece.own(table.get(key))]
+            into[key] = [
+                x for piece, table in zip(pieces, tables, strict=True) for x in piece.own(table.get(key))
+            ]
 
     results = [piece.result for piece in pieces]
     for key in _PRICES:

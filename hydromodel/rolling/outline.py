@@ -39,7 +39,11 @@ def _limits(limits: Callable[[int], tuple[float, float]], horizon: Horizon, may_
 def _thermal(unit: ThermalUnit, horizon: Horizon) -> ThermalUnit:
     """Unless it has a smooth curve and stays on, it gets one price for each MWh."""
     may_stop = unit.committable and not unit.must_run
-    fields = {"power": _limits(unit.power_range, horizon, may_stop), "prohibited_power": (), "valve": (0.0, 0.0)}
+    fields = {
+        "power": _limits(unit.power_range, horizon, may_stop),
+        "prohibited_power": (),
+        "valve": (0.0, 0.0),
+    }
     low, high = unit.widest_range
     if is_switched := unit.committable or any(map(unit.is_out, horizon.periods)):
         fields |= {"ramp_up": None, "ramp_down": None}
@@ -56,7 +60,13 @@ def _thermal(unit: ThermalUnit, horizon: Horizon) -> ThermalUnit:
         varies = isinstance(unit.fuel_price, tuple)
         running = next((t for t in horizon.periods if not unit.is_out(t)), 1)
         prices = tuple(map(price, horizon.periods)) if varies else price(running)
-        fields |= {"cost": None, "cost_curve": None, "fuels": (), "heat_rate": ((0.0, 1.0),), "fuel_price": prices}
+        fields |= {
+            "cost": None,
+            "cost_curve": None,
+            "fuels": (),
+            "heat_rate": ((0.0, 1.0),),
+            "fuel_price": prices,
+        }
         if may_stop and unit.emission is not None:
             fields["emission"] = (0.0, slope(lambda mw: thermal.emission_rate(unit, mw)), 0.0, 0.0, 0.0)
     return unit.copy_with(fields | _NO_CHOICE)
@@ -66,7 +76,11 @@ def _hydro(plant: HydroPlant, horizon: Horizon) -> HydroPlant:
     """Unless it has a smooth curve and stays on, it gets the yield of its full load."""
     may_stop = plant.committable and not plant.must_run
     fields: dict[str, Any] = dict.fromkeys(LEVEL_OF.values())
-    fields |= {"prohibited_discharge": (), "pump_min": 0.0, "prior_step_h": plant.prior_step_h or horizon.hours[0]}
+    fields |= {
+        "prohibited_discharge": (),
+        "pump_min": 0.0,
+        "prior_step_h": plant.prior_step_h or horizon.hours[0],
+    }
     if plant.pump_max is not None:
         fields["pump_max"] = tuple(map(plant.pump_limit, horizon.periods))
     if is_switched := plant.committable or any(map(plant.is_out, horizon.periods)):

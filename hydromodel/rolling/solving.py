@@ -40,7 +40,9 @@ class Rolling:
             "Prices and water values are those of the window that kept each period."
         ]
         if not self._guide.is_sound:
-            notes.append("The outline of the whole horizon was not solved, so the windows were poorly guided.")
+            notes.append(
+                "The outline of the whole horizon was not solved, so the windows were poorly guided."
+            )
         for number, window in enumerate(windows):
             last = self._advance(window, len(windows) - number)
             if not last.feasible or (last.stop in _BY_THE_USER and window is not windows[-1]):

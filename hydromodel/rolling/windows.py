@@ -36,7 +36,9 @@ def lengths(window: Any, step: Any) -> tuple[float, float]:
 def _hours(name: str, given: Any) -> float:
     hours = given / timedelta(hours=1) if isinstance(given, timedelta) else given
     if isinstance(given, str) and (found := re.fullmatch(r"(\d*\.?\d+)\s*([a-z]*)", given.strip().lower())):
-        hours = next((float(found[1]) * h for unit, h in _HOURS.items() if re.fullmatch(unit, found[2])), None)
+        hours = next(
+            (float(found[1]) * h for unit, h in _HOURS.items() if re.fullmatch(unit, found[2])), None
+        )
     if not is_number(hours) or hours <= 0:
         raise InputError(f"{name}: must be a length of time such as 48h, 7d or 90min, not {shown(given)}")
     return float(hours)
