@@ -85,7 +85,7 @@ def _in_transit(plant: HydroPlant, series: Series, hours: Sequence[float], next_
 
 
 def rest_of(system: _System, horizon: Horizon, units: Mapping[str, Series], done: int, last: int) -> _System:
-    """The periods after `done` up to `last`, from where the schedule leaves off, with what it has not used."""
+    """The periods after `done` up to `last`, from where the schedule leaves off, with what is left."""
     part = stretch(system, horizon, done, last)
     if not done:
         return part

@@ -68,7 +68,7 @@ class Guide:
                 amounts = list(accumulate(amounts))
             worths = [-float(solution.duals.get(row, 0.0)) for row in rows]
             usual = turnover / (max(map(abs, amounts)) or 1.0)  # for a stock that the outline finds worthless
-            scale = max(*map(abs, worths), usual * (1e-3 if solution.duals else 1.0))
+            scale = max(*map(abs, worths), usual * (1e-3 / len(worths) if solution.duals else 1.0))
             if stock[0] == "emission":  # what the outline leaves unused is shared out too
                 used, scale = first - amounts[-1], max(scale, usual)
                 shares = np.array(self._edges) / self._edges[-1]

@@ -15,7 +15,7 @@ from hydromodel.solvers.run import Progress, Run
 from hydromodel.system import System
 
 _GUIDE_SHARE = 0.2  # of the time limit, at most
-_JOINING_PER_BUILDING, _JOINING_SHARE = 2.0, 0.3  # the whole model is built once, then checked and read
+_JOINING_PER_BUILDING, _JOINING_SHARE = 3.0, 0.3  # the whole model is built once, then checked and read
 _MOST_STEPS_BACK = 8
 _BY_THE_USER = ("interrupted", "callback")
 _LIMITS = ("time", "iterations", "evaluations")
