@@ -11,6 +11,7 @@ from hydromodel.declaration.checks import data_faults, impossibilities
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.declaration.components.base import Component, Path, Problem
 from hydromodel.declaration.components.dated import zone_of
+from hydromodel.declaration.components.switching import ramp_doubts
 from hydromodel.declaration.components.values import (
     is_list,
 )
@@ -40,6 +41,8 @@ class System(SystemData):
         problems += data_faults.problems(system)
         if problems:  # the network's full check needs a valid system
             return system, problems + data_faults.unknown_buses(system)
+        count = system.period_count
+        notes = [*notes, *(u.locate(path, *doubt) for u in system.thermal for doubt in ramp_doubts(u, count))]
         for note in notes:
             warnings.warn(str(note), InputWarning, stacklevel=3)
         return system, data_faults.network_problems(system)

@@ -29,6 +29,15 @@ def overview(problem: System | Model) -> list[str]:
         ", ".join(parts),
         f"load {min(demand):,.6g} to {max(demand):,.6g} MW",
     ]
+    if switched := [unit for unit in problem.thermal + problem.hydro if unit.committable]:
+        on = sum(unit.hours_on_before is not None for unit in switched)
+        off = sum(unit.hours_off_before is not None for unit in switched)
+        counts = {"on": on, "off": off, "free to begin either way": len(switched) - on - off}
+        states = ", ".join(f"{count:,} {state}" for state, count in counts.items() if count)
+        musts = sum(unit.must_run for unit in switched)
+        lines.append(
+            f"{len(switched):,} committable; at first {states}" + f"; {musts:,} must run" * bool(musts)
+        )
     if problem.hydro:
         units = water_labels(problem)
         lines.append(f"volumes in {units['volume']}, flows in {units['flow']}")

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -48,8 +49,16 @@ class Timetable:
 
     def must_run(self, t: int) -> bool:
         """After an outage, only once its minimum time off is over."""
-        tripped = (self.is_out[s] and not self.is_out[s - 1] for s in self.recent_stops(t) if s != BEFORE)
-        return self.unit.must_run and not self.is_out[t] and not any(tripped)
+        return self.unit.must_run and self._is_available[t]
+
+    @cached_property
+    def _is_available(self) -> list[bool]:
+        """The states of a unit that runs whenever its outages let it."""
+        states, tripped = [bool(self.was_on)], None
+        for t in self.periods:
+            tripped = t if self.is_out[t] and states[-1] else tripped
+            states.append(not self.is_out[t] and tripped not in self.recent_stops(t))
+        return states
 
     def held_state(self, t: int) -> bool | None:
         """On or off, where the unit has no choice."""
@@ -58,13 +67,18 @@ class Timetable:
         return True if BEFORE in self.recent_starts(t) or self.must_run(t) else None
 
     def start_cost(self, stopped: int, started: int) -> float:
+        step = self._step(stopped, started)
+        if getattr(self.unit, "cold_restarts", False) and step + 1 < len(self.steps):
+            is_early = self.begins[started + 1] < self.steps[step + 1][0] - _ROUNDING
+            step = self._step(BEFORE, started) if is_early else step
+        return self.steps[step][1]
+
+    def _step(self, stopped: int, started: int) -> int:
         off = self.begins[started] - self.begins[stopped] + _ROUNDING
-        return self.steps[max(bisect_right(self.steps, (off, math.inf)) - 1, 0)][1]
+        return max(bisect_right(self.steps, (off, math.inf)) - 1, 0)
 
     def warm_stops(self, t: int) -> Iterator[tuple[int, float]]:
-        """Each stop after which a start in period t costs less than a cold one, latest first, with the
-        saving.
-        """
+        """Each stop that makes a start in period t cheaper than a cold one, latest first, and by what."""
         too_recent = self.recent_stops(t)
         for s in range(t - 1, BEFORE - (self.was_on is False), -1):
             if not (saving := self.steps[-1][1] - self.start_cost(s, t)):

@@ -1,4 +1,4 @@
-"""Systems in files: one schema, as TOML or as a workbook; and Python files, which alone run code."""
+"""Systems in files: one schema, as TOML or a workbook; PGLib-UC; and Python files, which alone run code."""
 
 import os
 import tempfile
@@ -11,6 +11,7 @@ from hydromodel.declaration.components.values import shown
 from hydromodel.declaration.system_data import files_read_for
 from hydromodel.errors import InputError
 from hydromodel.feasibility import Model
+from hydromodel.files.formats.pglib_uc import read_pglib_uc
 from hydromodel.files.formats.script import run_script
 from hydromodel.files.formats.toml_reader import read_toml
 from hydromodel.files.formats.toml_writer import write_toml
@@ -24,7 +25,7 @@ _SERIES_ONLY = 'a table holds only series; name it in a .toml file, as in  load 
 _ADVICE = {
     **dict.fromkeys((".xls", ".xlsb", ".ods", ".numbers"), "save it as .xlsx"),
     **dict.fromkeys((".csv", ".tsv"), _SERIES_ONLY),
-    **dict.fromkeys((".json", ".m"), "a net is named in a system file, as `net` under [network]"),
+    ".m": "a net is named in a system file, as `net` under [network]",
     **dict.fromkeys((".p", ".pkl", ".pickle"), "pickles can run code, and are never read"),
 }
 
@@ -45,10 +46,14 @@ def _read(path: str | os.PathLike[str]) -> System | Model:
             return read_toml(file)
         case ".xlsx" | ".xlsm":
             return read_workbook(file)
+        case ".json":
+            return read_pglib_uc(file)
         case ".py":
             return run_script(file)
     advice = f"; {_ADVICE[ending]}" if ending in _ADVICE else ""
-    raise InputError(f"{path}: a system is read from a .toml, .xlsx or .py file{advice}")
+    raise InputError(
+        f"{path}: a system is read from a .toml, .xlsx or .py file, or from PGLib-UC's .json{advice}"
+    )
 
 
 def save(system: System, path: str | os.PathLike[str], *, series: str | None = None) -> None:

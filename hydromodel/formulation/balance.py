@@ -12,7 +12,13 @@ from hydromodel.formulation.parts import Hint, Origin, constraints, hint, variab
 def add_renewables(model: Model, origin: Origin) -> None:
     units = {unit.name: unit for unit in origin.system.renewables}
     curtailable = [name for name, unit in units.items() if unit.curtailable]
-    variables(model, "curtailment", curtailable, lambda name, t: (0.0, units[name].available(t)), "MW")
+    variables(
+        model,
+        "curtailment",
+        curtailable,
+        lambda name, t: (0.0, units[name].available(t) - units[name].least(t)),
+        "MW",
+    )
     _last_resort(model, model.curtailment)
     used = {
         (name, t): unit.available(t) - (model.curtailment[name, t] if unit.curtailable else 0.0)

@@ -11,9 +11,8 @@ from hydromodel.declaration.timetable import BEFORE, Timetable
 from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Origin, constraints, variables
 
-_MOST_PAIRS = (
-    24  # stops that a start may be matched with; beyond that, the stops of one step share a variable
-)
+# Stops that a start may be matched with; beyond that, the stops of one step share a variable.
+_MOST_PAIRS = 24
 
 
 def add_states(model: Model, origin: Origin) -> None:
@@ -24,8 +23,11 @@ def add_states(model: Model, origin: Origin) -> None:
     def may_change(name: str, t: int) -> tuple[float, float]:
         return 0, int(t > 1 or tables[name].was_on is not None)
 
+    def may_start(name: str, t: int) -> tuple[float, float]:
+        return (0, 0) if tables[name].is_out[t] else may_change(name, t)
+
     variables(model, "on", tables, lambda name, t: (0, int(not tables[name].is_out[t])), "", pyo.Binary)
-    variables(model, "start", tables, may_change, "", pyo.Binary)
+    variables(model, "start", tables, may_start, "", pyo.Binary)
     variables(model, "stop", tables, may_change, "", pyo.Binary)
     changes, musts = {}, {}
     for (name, t), on in model.on.items():
@@ -63,7 +65,9 @@ def _event(variable: Any, name: str, period: int) -> Any:
 def warm_pairs(table: Timetable) -> dict[tuple[int, int], tuple[list[int], float]]:
     """By a start's period and a stop's: the stops that the pair stands for, and what it saves."""
     pairs = {}
-    for t in table.periods if (len(table.steps) > 1 and not table.unit.must_run) or any(table.is_out) else ():
+    for t in table.periods if len(table.steps) > 1 else ():
+        if table.is_out[t] or (t > 1 and table.must_run(t - 1)):
+            continue
         stops = list(table.warm_stops(t))
         key: Callable[[Any], Any] = (
             (lambda pair: pair[1]) if len(stops) > _MOST_PAIRS else (lambda pair: pair)

@@ -3,14 +3,18 @@
 Each row is as tight as the fractional states allow, which is what makes a mixed-integer search fast.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from hydromodel.declaration.components import ThermalUnit
+from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.declaration.timetable import BEFORE, Timetable
+from hydromodel.errors import InputError
 from hydromodel.feasibility import Model
 from hydromodel.formulation.commitment import was_on
 from hydromodel.formulation.parts import Origin, constraints, variables
@@ -62,7 +66,7 @@ def add_running_limits(model: Model, origin: Origin) -> None:
         else:
             rates = unit.discharge_initial, unit.discharge_ramp_up, unit.discharge_ramp_down
             outputs.append(_Quantity(table, model.hydro_power, unit.power_range))
-            flows.append(_Quantity(table, model.discharge, unit.discharge_range, *rates))
+            flows.append(_Quantity(table, model.discharge, partial(_discharge_range, model, unit), *rates))
     for quantities, what, doc in ((outputs, "output", "MW"), (flows, "discharge", "flow")):
         running = [
             (q, q.table.unit.name, t) for q in quantities for t in model.periods if not q.table.is_out[t]
@@ -82,6 +86,16 @@ def add_running_limits(model: Model, origin: Origin) -> None:
         q.table.unit.name: model.stop[q.table.unit.name, 1] <= 0 for q in outputs if _is_too_high_to_stop(q)
     }
     constraints(model, "first_stop", firsts, "")
+
+
+def _discharge_range(model: Model, plant: HydroPlant, t: int) -> tuple[float, float]:
+    """Finite, as a state must multiply it, also where only a user's function limits it."""
+    low, high = plant.discharge_range(t)
+    if high == math.inf:
+        high = compute_bounds_on_expr(model.water_use[plant.name, t].expr.args[1])[1]
+        if high is None:
+            raise InputError(f"{plant.noun} '{plant.name}', discharge: needs a finite maximum to be switched")
+    return low, high
 
 
 def _is_too_high_to_stop(q: _Quantity) -> bool:
@@ -165,7 +179,9 @@ def add_pump_states(model: Model, origin: Origin) -> None:
             if plant.committable:
                 either[name, t] = model.on[name, t] + pumping <= 1
             else:
-                either[name, t] = model.discharge[name, t] <= plant.discharge_range(t)[1] * (1 - pumping)
+                either[name, t] = model.discharge[name, t] <= _discharge_range(model, plant, t)[1] * (
+                    1 - pumping
+                )
     constraints(model, "minimum_pumping", least, "MW")
     constraints(model, "maximum_pumping", most, "MW")
     constraints(model, "pump_or_turbine", either, "")

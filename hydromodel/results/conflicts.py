@@ -6,6 +6,8 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.expr import identify_variables
 
 from hydromodel.declaration.system_data import SystemData
 from hydromodel.errors import shortened
@@ -14,6 +16,7 @@ from hydromodel.formulation import origin_of
 from hydromodel.formulation.parts import Origin
 from hydromodel.solvers import solve_model
 from hydromodel.solvers.registry import has_ipopt
+from hydromodel.solvers.run import Run
 
 _LEAST_DUAL = 1e-4  # a missed constraint has 1
 _CONSTRAINTS = {
@@ -31,7 +34,27 @@ _CONSTRAINTS = {
     "discharge_ramp": "the ramp limit on discharge",
     "spinning_reserve": "the spinning reserve",
     "reserve_headroom": "the headroom for its reserve",
+    "reserve_ramp": "the ramp limit on its reserve",
     "emission_cap": "the emission cap",
+    "switching": "the count of its starts and stops",
+    "warm_start_once": "the count of its warm starts",
+    "warm_start_after_stop": "the count of its warm starts",
+    "must_run": "the duty to run",
+    "minimum_up_time": "the minimum time on",
+    "minimum_down_time": "the minimum time off",
+    "minimum_output": "the minimum output while on",
+    "maximum_output": "the most output while off, starting, on or stopping",
+    "rise_of_output": "the ramp limit upwards",
+    "fall_of_output": "the ramp limit downwards",
+    "minimum_discharge": "the minimum discharge while on",
+    "maximum_discharge": "the most discharge while on or off",
+    "rise_of_discharge": "the ramp limit on rising discharge",
+    "fall_of_discharge": "the ramp limit on falling discharge",
+    "first_stop": "the stop ramp, which its initial output is above",
+    "minimum_pumping": "the pump's minimum load",
+    "maximum_pumping": "the pump's most power while on or off",
+    "pump_or_turbine": "the ban on pumping while the turbine runs",
+    "reactive_while_on": "the reactive limits while on or off",
 }
 _NETWORK_CONSTRAINTS = {
     "network.p_balance": ("bus {}: the balance of active power", "MW"),
@@ -43,6 +66,14 @@ _NETWORK_CONSTRAINTS = {
 }
 # They take part in nearly every conflict, and nobody can ease them.
 _PHYSICS = ("hydro_curve", "water_use", "network.p_balance", "network.q_balance")
+# These only say what the states mean, or stand for a variable's limits.
+_DEFINITIONS = (
+    "switching",
+    "warm_start_once",
+    "warm_start_after_stop",
+    "maximum_discharge",
+    "maximum_pumping",
+)
 
 
 def water_labels(system: SystemData) -> dict[str, str]:
@@ -72,6 +103,13 @@ def misses(model: Model, violations: Sequence[Violation]) -> list[str]:
 
 def conflict(model: Model, time_limit: float) -> list[str]:
     """The constraints whose easing would shrink the least total violation, whether or not they are missed."""
+    origin = origin_of(model)
+    if origin is None:
+        has_choices = any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var))
+    else:
+        has_choices = bool(origin.timetables) or model.component("pumping") is not None
+    if has_choices:
+        return _lines(origin, _stretched(model, origin, time_limit))
     if not has_ipopt():
         return []
     elastic = model.clone()
@@ -79,10 +117,55 @@ def conflict(model: Model, time_limit: float) -> list[str]:
     solution = solve_model(elastic, "ipopt", seed=0, time_limit=time_limit)
     if solution.stop != "converged" or solution.check.cost <= TOLERANCE:
         return []
-    origin = origin_of(model)
+    return _lines(origin, [row for row, dual in solution.duals.items() if abs(dual) > _LEAST_DUAL])
+
+
+def _stretched(model: Model, origin: Origin | None, time_limit: float) -> list[Any]:
+    """Integers leave no duals, so this is the elastic filter of Chinneck and Dravnieks 1991.
+
+    Each round finds rows whose easing admits a schedule, and then makes all of their kind firm.
+    """
+    run, elastic = Run(0, time_limit), model.clone()
+    rows = [
+        row
+        for row in elastic.component_data_objects(pyo.Constraint, active=True)
+        if origin is None or _can_be_eased(row)
+    ]
+    for objective in elastic.component_data_objects(pyo.Objective, active=True):
+        objective.deactivate()
+    block = pyo.Block(concrete=True)
+    elastic.add_component(unique_component_name(elastic, "elastic"), block)
+    block.slack = pyo.Var(range(len(rows)), (-1, 1), bounds=(0, None), initialize=0.0)
+    block.total = pyo.Objective(expr=sum(block.slack.values()))
+    for i, row in enumerate(rows):
+        low, body, high = row.to_bounded_expression()
+        row.set_value((low, body + block.slack[i, 1] - block.slack[i, -1], high))
+    found: list[Any] = []
+    while (left := run.seconds_left) > 0:
+        solution = solve_model(elastic, seed=0, time_limit=left, gap=0.01, stall=20)
+        missed = [rows[i] for (i, _), slack in block.slack.items() if slack.value > 10 * TOLERANCE]
+        # Only a proof that something must give makes a conflict of it.
+        if not (solution.check.feasible and missed and (solution.bound or 0.0) > TOLERANCE):
+            break
+        found += missed
+        kinds = {row.parent_component().name for row in missed}
+        for (i, _), slack in block.slack.items():
+            if rows[i].parent_component().name in kinds:
+                slack.fix(0.0)
+    return found
+
+
+def _can_be_eased(row: Any) -> bool:
+    kind = row.parent_component().name
+    if kind == "maximum_output":  # otherwise it would name any unit that could be larger
+        return any(v.parent_component().name in ("start", "stop") for v in identify_variables(row.body))
+    return kind not in (*_DEFINITIONS, "hydro_curve", "water_use")
+
+
+def _lines(origin: Origin | None, rows: list[Any]) -> list[str]:
     groups: dict[str, list[_Subject]] = {}
-    for row, dual in solution.duals.items():
-        if abs(dual) > _LEAST_DUAL and (origin is None or row.parent_component().name not in _PHYSICS):
+    for row in rows:
+        if origin is None or row.parent_component().name not in _PHYSICS:
             subject = _subject(origin, row)
             groups.setdefault(subject.what, []).append(subject)
     return [what + _where(subjects) for what, subjects in groups.items()]
@@ -105,7 +188,7 @@ def _subject(origin: Origin | None, row: Any) -> _Subject:
         return _Subject(kind.name, member=row.name.removeprefix(kind.name))
     # These are indexed by a unit, a period, or both; a zone's number may follow.
     owner = "".join(f"{origin.system.units[p].noun} '{p}': " for p in parts if isinstance(p, str))
-    period = next((part for part in parts if isinstance(part, int)), None)
+    period = next((max(part, 1) for part in parts if isinstance(part, int)), None)
     return _Subject(
         owner + _CONSTRAINTS[kind.name], period, water_labels(origin.system).get(kind.doc, kind.doc)
     )

@@ -187,6 +187,8 @@ def _units(model: Model, origin: Origin) -> dict[str, SeriesByName]:
     for component, key in KEY_OF_COMPONENT.items():
         for name, values in _by_unit(getattr(model, component, {})).items():
             units[name][key] = values
+    for name in origin.timetables:
+        units[name]["on"] = [int(state > 0.5) for state in units[name]["on"]]
     for plant in origin.plants:
         units[plant.name].setdefault("spill", [0.0] * len(origin.horizon))
     for unit in reserve_providers(origin):

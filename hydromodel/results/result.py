@@ -40,7 +40,8 @@ class Result(Contents):
         """One series, such as "pump_mw" or "q_mvar", of every unit that has it: periods × units."""
         if key not in (known := export.unit_series(self)):
             raise InputError(f"table: units have no series '{key}'{similar_field(key, known)}")
-        return self._frame({name: series[key] for name, series in self.units.items() if key in series})
+        table = self._frame({name: series[key] for name, series in self.units.items() if key in series})
+        return table.astype(int, errors="ignore") if key == "on" else table
 
     def network_table(self, key: str) -> "pd.DataFrame":
         """One series, such as "vm_pu", "price" or "loading_percent", of every bus or branch."""
@@ -53,6 +54,11 @@ class Result(Contents):
     @property
     def power(self) -> "pd.DataFrame":
         return self.table("power_mw")
+
+    @property
+    def on(self) -> "pd.DataFrame":
+        """1 while a committable unit runs, else 0."""
+        return self.table("on")
 
     @property
     def discharge(self) -> "pd.DataFrame":

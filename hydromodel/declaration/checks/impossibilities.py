@@ -11,104 +11,109 @@ from dataclasses import dataclass
 import networkx as nx
 
 from hydromodel.declaration import cascade
-from hydromodel.declaration.components import HydroPlant, ThermalUnit, curves
+from hydromodel.declaration.checks.reach import (
+    Options,
+    Range,
+    exceeds,
+    figure,
+    follow,
+    nearest_totals,
+    why_on,
+)
+from hydromodel.declaration.components import HydroPlant, curves
 from hydromodel.declaration.components.values import at, each
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import NetworkModel, SystemData
-
-Range = tuple[float, float]
+from hydromodel.declaration.timetable import Timetable
+from hydromodel.errors import shortened
 
 
 def find(system: SystemData, network: NetworkModel) -> list[str]:
     horizon = system.horizon
     found: list[str] = []
-    power = {name: [unit.power_range(t) for t in horizon.periods] for name, unit in system.units.items()}
+    options: dict[str, list[Options]] = {unit.name: [] for unit in system.thermal + system.hydro}
     for unit in system.thermal:
-        ramps = (unit.power_initial, unit.ramp_down, unit.ramp_up)
-        found += _narrow(unit, "output", power[unit.name], unit.prohibited_power, ramps, horizon)
-    discharge = {plant.name: [plant.discharge_range(t) for t in horizon.periods] for plant in system.hydro}
+        found += follow(unit, horizon, options[unit.name])
+    flows: dict[str, list[Options]] = {plant.name: [] for plant in system.hydro}
     for plant in system.hydro:
-        found += _turbine(plant, power[plant.name], discharge[plant.name], horizon)
+        found += _turbine(plant, horizon, options[plant.name], flows[plant.name])
     if not found:  # else the ranges that the remaining checks rest on are empty
-        found += _supply(system, network, power, horizon)
-        found += _emissions(system, power, horizon)
-        found += _water(system, discharge, horizon)
+        found += _supply(system, network, options, horizon)
+        found += _emissions(system, options, horizon)
+        found += _water(system, {name: [each.range for each in flows[name]] for name in flows}, horizon)
     return found
 
 
-def _exceeds(a: float, b: float, size: float = 0.0) -> bool:
-    """By more than the feasibility tolerance could add up to."""
-    return a > b + 1e-4 + 1e-6 * max(size, abs(b) if math.isfinite(b) else 0.0)
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:,.6g}"
-
-
-def _narrow(
-    unit: ThermalUnit | HydroPlant,
-    quantity: str,
-    ranges: list[Range],
-    zones: tuple[Range, ...],
-    ramps: tuple[float | None, float | None, float | None],
-    horizon: Horizon,
-) -> Iterator[str]:
-    """Narrow each period's range to what the ramps reach outside the zones; say where nothing is left."""
-    initial, down, up = ramps
-    reached = (-math.inf, math.inf) if initial is None else (initial, initial)
-    for t, hours in enumerate(horizon.hours, start=1):
-        if unit.is_out(t):
-            reached = (-math.inf, math.inf)
-            continue
-        place, (low, high) = f"{unit.noun} '{unit.name}', {horizon.label(t)}", ranges[t - 1]
-        limits = f"{_figure(low)} to {_figure(high)}"
-        low = max(low, -math.inf if down is None else reached[0] - down * hours)
-        high = min(high, math.inf if up is None else reached[1] + up * hours)
-        if _exceeds(low, high):
-            yield f"{place}: its ramp limits cannot bring the {quantity} within {limits}"
-            return
-        for start, end in sorted(zones):
-            low = end if _exceeds(low, start) and low < end else low
-        if _exceeds(low, high):
-            yield f"{place}: prohibited zones cover every {quantity} that it can reach"
-            return
-        ranges[t - 1] = reached = (low, high)
-
-
 def _turbine(
-    plant: HydroPlant, power: list[Range], discharge: list[Range], horizon: Horizon
+    plant: HydroPlant, horizon: Horizon, power: list[Options], flows: list[Options]
 ) -> Iterator[str]:
+    table, stuck = Timetable(plant, horizon.hours), list(follow(plant, horizon, flows))
     for t in horizon.periods:
-        place = f"{plant.noun} '{plant.name}', {horizon.label(t)}"
-        if _exceeds(*power[t - 1]) or _exceeds(*discharge[t - 1]):
-            yield f"{place}: no discharge within its limits gives an output within its power limits"
+        place, output, flow = (
+            f"{plant.noun} '{plant.name}', {horizon.label(t)}",
+            plant.power_range(t),
+            plant.discharge_range(t),
+        )
+        held = table.held_state(t) if plant.committable else True
+        is_unfit = exceeds(*output) or exceeds(*flow)
+        if is_unfit and held:
+            why = why_on(table, t) if plant.committable else ""
+            yield f"{place}: no discharge within its limits gives an output within its power limits{why}"
             return
-        if _exceeds(least := at(plant.release_min, t), most := discharge[t - 1][1] + plant.spill_limit(t)):
-            yield f"{place}: the minimum river flow is {_figure(least)}, but only {_figure(most)} can pass"
+        is_off = is_unfit or held is False
+        power.append(Options(None if is_off else output, not held))
+        if exceeds(
+            least := at(plant.release_min, t), most := (0.0 if is_off else flow[1]) + plant.spill_limit(t)
+        ):
+            why = " while its turbine must be off" if is_off and not plant.is_out(t) else ""
+            yield f"{place}: the minimum river flow is {figure(least)}, but only {figure(most)} can pass{why}"
             return
-    ramps = (plant.discharge_initial, plant.discharge_ramp_down, plant.discharge_ramp_up)
-    yield from _narrow(plant, "discharge", discharge, plant.prohibited_discharge, ramps, horizon)
+    yield from stuck
 
 
 def _supply(
-    system: SystemData, network: NetworkModel, power: dict[str, list[Range]], horizon: Horizon
+    system: SystemData, network: NetworkModel, options: dict[str, list[Options]], horizon: Horizon
 ) -> Iterator[str]:
     # Losses let more be generated than is demanded; they could lower the need only if they were negative.
     lossless = network == "none" and system.losses is None
+    units, switched = system.units, [unit for unit in system.thermal + system.hydro if unit.committable]
     for t, demand in zip(horizon.periods, system.demand, strict=True):
-        ranges = {name: series[t - 1] for name, series in power.items()}
+        ranges = {
+            name: options[name][t - 1].range if name in options else unit.power_range(t)
+            for name, unit in units.items()
+        }
         least = sum(low for low, _ in ranges.values()) - sum(plant.pump_limit(t) for plant in system.hydro)
         most = sum(high for _, high in ranges.values())
         needed = demand + (_least_losses(system, ranges) if network == "none" else 0.0)
         must_serve, reserve = system.shedding_price is None, at(system.reserve, t)
+        states = {unit.name: options[unit.name][t - 1] for unit in switched if not unit.is_out(t)}
+        off = [name for name, state in states.items() if state.running is None]
+        on = [name for name, state in states.items() if not state.may_be_off and state.range[0] > 0]
+        free = [state for state in states.values() if state.running and state.may_be_off]
         # Reserve is headroom to the unit's limit, which may lie beyond what its ramps reach.
-        capacity = sum(unit.power_range(t)[1] for unit in system.units.values()) if reserve else most
-        if must_serve and _exceeds(needed, most):
-            yield f"{horizon.label(t)}: demand exceeds capacity by {_figure(needed - most)} MW"
-        elif lossless and _exceeds(least, demand):
-            yield f"{horizon.label(t)}: demand is {_figure(least - demand)} MW below minimum generation"
-        elif reserve and _exceeds(reserve, spare := capacity - (max(least, needed) if must_serve else least)):
-            yield f"{horizon.label(t)}: spare capacity is {_figure(reserve - spare)} MW short of the reserve"
+        tops = {name: unit.power_range(t)[1] for name, unit in units.items() if name not in off}
+        capacity = sum(max(top, ranges[name][1]) for name, top in tops.items())
+        place, while_off = horizon.label(t), _naming(off, "cannot be on yet")
+        if must_serve and exceeds(needed, most):
+            yield f"{place}: demand exceeds capacity by {figure(needed - most)} MW{while_off}"
+        elif lossless and exceeds(least, demand):
+            yield (
+                f"{place}: demand is {figure(least - demand)} MW below minimum "
+                f"generation{_naming(on, 'cannot be off')}"
+            )
+        elif reserve and exceeds(reserve, spare := capacity - (max(least, needed) if must_serve else least)):
+            yield f"{place}: spare capacity is {figure(reserve - spare)} MW short of the reserve{while_off}"
+        elif lossless and must_serve and free:
+            firm = least - sum(each.range[0] for each in free), most - sum(each.range[1] for each in free)
+            if ends := nearest_totals(firm, [each.running for each in free if each.running], demand):
+                yield (
+                    f"{place}: no set of running units gives the demand of {figure(demand)} MW; "
+                    f"the nearest totals are {figure(ends[0])} and {figure(ends[1])}"
+                )
+
+
+def _naming(names: list[str], fact: str) -> str:
+    return f"; {', '.join(shortened([repr(name) for name in names], 4))} {fact}" if names else ""
 
 
 def _least_losses(system: SystemData, ranges: dict[str, Range]) -> float:
@@ -124,20 +129,21 @@ def _least_losses(system: SystemData, ranges: dict[str, Range]) -> float:
     return min(0.0, least)
 
 
-def _emissions(system: SystemData, power: dict[str, list[Range]], horizon: Horizon) -> Iterator[str]:
+def _emissions(system: SystemData, options: dict[str, list[Options]], horizon: Horizon) -> Iterator[str]:
     if system.emission_cap is None or any(callable(unit.emission) for unit in system.thermal):
         return
     least = 0.0
     for unit in system.thermal:
         for t, hours in enumerate(horizon.hours, start=1):
-            if isinstance(unit.emission, tuple) and not unit.is_out(t):
-                (*polynomial, eta, delta), ends = unit.emission, power[unit.name][t - 1]
+            state = options[unit.name][t - 1]
+            if isinstance(unit.emission, tuple) and (ends := state.running):
+                *polynomial, eta, delta = unit.emission
                 rate = curves.quadratic_range(polynomial, *ends)[0] + min(
                     eta * math.exp(delta * p) for p in ends
                 )
-                least += hours * rate
-    if _exceeds(least, system.emission_cap):
-        yield f"emission cap: {_figure(system.emission_cap)} t is below the units' least, {_figure(least)} t"
+                least += hours * (min(rate, 0.0) if state.may_be_off else rate)
+    if exceeds(least, system.emission_cap):
+        yield f"emission cap: {figure(system.emission_cap)} t is below the units' least, {figure(least)} t"
 
 
 @dataclass
@@ -211,10 +217,10 @@ def _pumped(plant: HydroPlant, period: int) -> float:
 
 def _budget(budget: float, water: _Water, unit: str) -> Iterator[str]:
     least, most = (sum(ends) for ends in zip(*water.release, strict=True))
-    if _exceeds(budget, most):
-        yield f"its water budget is {_figure(budget)}{unit}, but it can use at most {_figure(most)}"
-    elif _exceeds(least, budget):
-        yield f"its water budget is {_figure(budget)}{unit}, but it must use at least {_figure(least)}"
+    if exceeds(budget, most):
+        yield f"its water budget is {figure(budget)}{unit}, but it can use at most {figure(most)}"
+    elif exceeds(least, budget):
+        yield f"its water budget is {figure(budget)}{unit}, but it must use at least {figure(least)}"
 
 
 def _storage(plant: HydroPlant, water: _Water, horizon: Horizon, unit: str) -> Iterator[str]:
@@ -224,26 +230,26 @@ def _storage(plant: HydroPlant, water: _Water, horizon: Horizon, unit: str) -> I
     for t, gained, release in zip(horizon.periods, water.gained, water.release, strict=True):
         floor, ceiling = plant.volume_range(t)
         lowest, highest = lowest + gained[0] - release[1], highest + gained[1] - release[0]
-        if _exceeds(lowest, ceiling, size):
+        if exceeds(lowest, ceiling, size):
             why = "even with its spillway full" if plant.spill else "while spill is off"
-            yield f"must overflow by {_figure(lowest - ceiling)}{unit} in {horizon.label(t)} {why}"
+            yield f"must overflow by {figure(lowest - ceiling)}{unit} in {horizon.label(t)} {why}"
             return
-        if _exceeds(floor, highest, size):
-            short = _figure(floor - highest)
+        if exceeds(floor, highest, size):
+            short = figure(floor - highest)
             yield f"runs {short}{unit} short in {horizon.label(t)}, even at its least release"
             return
         lowest, highest = max(lowest, floor), min(highest, ceiling)
     highest = min(highest, initial + water.most_gained - sum(least for least, _ in water.release))
-    if _exceeds(wanted := _least_final(plant), highest, size):
+    if exceeds(wanted := _least_final(plant), highest, size):
         if plant.volume is None:
-            yield f"receives {_figure(-highest)}{unit} less than it must release over the horizon"
+            yield f"receives {figure(-highest)}{unit} less than it must release over the horizon"
         else:
             yield (
-                f"the inflows cannot reach the final volume {_figure(wanted)}{unit}: "
-                f"it ends at {_figure(highest)} at most"
+                f"the inflows cannot reach the final volume {figure(wanted)}{unit}: "
+                f"it ends at {figure(highest)} at most"
             )
-    elif plant.volume_final is not None and _exceeds(lowest, plant.volume_final, size):
+    elif plant.volume_final is not None and exceeds(lowest, plant.volume_final, size):
         yield (
-            f"cannot draw down to the final volume {_figure(plant.volume_final)}{unit}: "
-            f"it ends at {_figure(lowest)} at least"
+            f"cannot draw down to the final volume {figure(plant.volume_final)}{unit}: "
+            f"it ends at {figure(lowest)} at least"
         )

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 
 from hydromodel.declaration.components.base import About, Checks, Findings, InvalidFieldError
 from hydromodel.declaration.components.unit import Unit
-from hydromodel.declaration.components.values import Amount, AmountSeries, Flag, Number, Positive, at
+from hydromodel.declaration.components.values import Amount, AmountSeries, Flag, Number, Positive, at, each
 
 
 def _check_curtailment(unit: "Renewable") -> Findings:
@@ -21,6 +21,16 @@ def _check_speeds(farm: "WindFarm") -> Findings:
         yield "cut_out", f"{farm.cut_out:g} is below the rated speed {farm.rated_speed:g}"
 
 
+def _check_minimum(unit: "Profile") -> Findings:
+    if any(each(unit.minimum)) and not unit.curtailable:
+        yield "minimum", "has no effect without curtailable"
+    lengths = [len(series) for series in (unit.minimum, unit.power) if isinstance(series, tuple)]
+    for t in range(1, min(lengths, default=1) + 1):
+        if (least := unit.least(t)) > (most := unit.available(t)):
+            yield "minimum", f"{least:g} is above the power {most:g}" + f" in period {t}" * bool(lengths)
+            return
+
+
 class Renewable(Unit):
     checks: ClassVar[Checks] = (_check_curtailment,)
 
@@ -31,9 +41,13 @@ class Renewable(Unit):
         """The output in MW before any curtailment."""
         raise NotImplementedError
 
+    def least(self, period: int) -> float:
+        """The output that curtailment must leave."""
+        return 0.0
+
     def power_range(self, period: int) -> tuple[float, float]:
         available = self.available(period)
-        return 0.0 if self.curtailable else available, available
+        return self.least(period) if self.curtailable else available, available
 
 
 class WindFarm(Renewable):
@@ -70,8 +84,13 @@ class Profile(Renewable):
     """Solar, an import, or any other output that is known in advance."""
 
     noun: ClassVar[str] = "profile"
+    checks: ClassVar[Checks] = (_check_curtailment, _check_minimum)
 
     power: Annotated[AmountSeries, About("MW", "output before any curtailment")]
+    minimum: Annotated[AmountSeries, About("MW", "output that curtailment must leave")] = 0.0
 
     def available(self, period: int) -> float:
         return at(self.power, period)
+
+    def least(self, period: int) -> float:
+        return at(self.minimum, period)

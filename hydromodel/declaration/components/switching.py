@@ -21,6 +21,9 @@ HoursOff = Annotated[
     Amount | None, About("h", "or how long it has been off; with neither, the first state is free")
 ]
 MustRun = Annotated[Flag, About("", "keeps a committable unit on, outages apart")]
+ColdRestarts = Annotated[
+    Flag, About("", "as in PGLib-UC: a restart early in the horizon costs what a first start would")
+]
 
 _NEED_COMMITTABLE = (
     "min_up_h",
@@ -58,6 +61,8 @@ def check_switching(unit: Any, initial: str) -> Findings:
         elif getattr(unit, initial):
             yield initial, f"is {getattr(unit, initial):g}, but hours_off_before says that the unit is off"
     steps = unit.start_cost if isinstance(unit.start_cost, tuple) else ()
+    if getattr(unit, "cold_restarts", False) and not (steps and unit.hours_off_before is not None):
+        yield "cold_restarts", "has no effect without hours_off_before and steps in start_cost"
     if steps and steps[0][0] < 0:
         yield "start_cost", "row 1: the hours off must not be negative"
     for number, (warmer, colder) in enumerate(pairwise(steps), start=2):
@@ -67,3 +72,12 @@ def check_switching(unit: Any, initial: str) -> Findings:
                 f"row {number}: a start after longer off cannot cost less, but {colder[1]:g} is below "
                 f"{warmer[1]:g}",
             )
+
+
+def ramp_doubts(unit: Any, periods: int) -> Findings:
+    """Of a thermal unit: what is valid, but seldom meant."""
+    for field, verb in (("start_ramp", "start"), ("stop_ramp", "stop")):
+        if (ramp := getattr(unit, field)) is not None:
+            running = (unit.power_range(t)[0] for t in range(1, periods + 1) if not unit.is_out(t))
+            if ramp < (least := min(running, default=0.0)) - 1e-9:
+                yield field, f"{ramp:g} is below the minimum output {least:g}, so the unit can never {verb}"

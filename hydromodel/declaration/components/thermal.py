@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar
 
 from hydromodel.declaration.components.base import About, Checks, Component, Findings, Nested
 from hydromodel.declaration.components.switching import (
+    ColdRestarts,
     Committable,
     HoursOff,
     HoursOn,
@@ -147,6 +148,7 @@ class ThermalUnit(Unit):
     hours_on_before: HoursOn = None
     hours_off_before: HoursOff = None
     must_run: MustRun = False
+    cold_restarts: ColdRestarts = False
     start_ramp: Annotated[Amount | None, About("MW", "most output in the first period of a run")] = None
     stop_ramp: Annotated[Amount | None, About("MW", "most output in the last period of a run")] = None
     stop_capacity: Annotated[

@@ -2,16 +2,18 @@
 
 import math
 import random
+from collections.abc import Callable
 from typing import Any
 
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.errors import InputError, shortened
-from hydromodel.feasibility import Model, evaluate
+from hydromodel.feasibility import TOLERANCE, Model, evaluate
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.balance import injections
 from hydromodel.formulation.operating_limits import offered_reserve
 from hydromodel.formulation.parts import Origin
 from hydromodel.results.extraction import own_variables
+from hydromodel.results.verification import states
 from hydromodel.results.verification.rounding import Uncertainty
 from hydromodel.results.verification.schedule import Schedule, read_schedule
 
@@ -65,6 +67,8 @@ class Decisions:
             for (name, t), variable in model.component(component).items():
                 if not self._take(variable, key, name, t):
                     _put(variable, 0.0)
+        for index, pumping in getattr(model, "pumping", {}).items():
+            _put(pumping, float(model.pump_power[index].value > TOLERANCE))
         for unit in system.renewables:
             for t in model.periods if unit.curtailable else ():
                 self._curtail(unit.name, t, unit.available(t))
@@ -101,11 +105,14 @@ class Decisions:
             self._missing.append(f"hydro plant '{name}' needs its {' or '.join(usable)}")
             return
         turbine = "hydro_curve" if plant.water_use is None else "water_use"
+        if decision == "power_mw":
+            for t in model.periods:
+                self._take(model.hydro_power[name, t], decision, name, t)
+            self._switch(name, model.hydro_power, plant.power_range)
         for t in model.periods:
             index = name, t
-            power, discharge = model.hydro_power[index], model.discharge[index]
+            discharge = model.discharge[index]
             if decision == "power_mw":
-                self._take(power, decision, name, t)
                 self._derive(discharge, turbine, index, "discharge")
             elif decision == "discharge":
                 self._take(discharge, decision, name, t)
@@ -115,8 +122,29 @@ class Decisions:
                 self._derive(discharge, "water_balance", index, "discharge")
             if plant.volume is not None and decision != "volume":
                 self._derive(model.volume[index], "water_balance", index, "volume")
-            if decision != "power_mw":
-                self._derive(power, turbine, index, "power_mw")
+        if decision != "power_mw":
+            self._switch(name, model.discharge, plant.discharge_range)
+            for t in model.periods:
+                self._derive(model.hydro_power[name, t], turbine, (name, t), "power_mw")
+
+    def _switch(self, name: str, quantity: Any, limits: Callable[[int], tuple[float, float]]) -> None:
+        """A committable unit's states, as stated or else as its output or discharge shows them."""
+        if (table := self.origin.timetables.get(name)) is None:
+            return
+        amounts = [quantity[name, t] for t in table.periods]
+        on = self.schedule.series.get(("on", name))
+        if on is None:
+            self._note(
+                "where `on` is not stated, a unit is taken to be off while it gives nothing, if it may be"
+            )
+            is_moving = [abs(x.value) > TOLERANCE + self.uncertainty.of(x) for x in amounts]
+            on = states.inferred(table, is_moving, [limits(t)[0] <= 0 <= limits(t)[1] for t in table.periods])
+        for t, state, amount in zip(table.periods, on, amounts, strict=True):
+            _put(self.model.on[name, t], state)
+            if state == amount.value == 0:  # this zero is no rounded figure
+                self.uncertainty.set(amount, 0.0)
+        for variable, value in states.events(self.model, table, on):
+            _put(variable, value)
 
     def _load_thermal(self) -> None:
         model, grid = self.model, self.origin.grid
@@ -132,6 +160,8 @@ class Decisions:
             self._missing += [
                 f"thermal unit '{name}' needs its power_mw" for name in absent if name not in slack
             ]
+        for unit in self.origin.system.thermal:
+            self._switch(unit.name, model.thermal_power, unit.power_range)
 
     def _note(self, note: str) -> None:
         if note not in self.schedule.notes:
@@ -143,7 +173,9 @@ class Decisions:
             unit: Any = units[name]
             _put(variable, offered_reserve(self.model, unit, t))
             power = self.model.hydro_power if isinstance(unit, HydroPlant) else self.model.thermal_power
-            self.uncertainty.set(variable, self.uncertainty.of(power[name, t]))
+            is_ramped = self.origin.system.reserve_within_ramps and t > 1
+            earlier = self.uncertainty.of(power[name, t - 1]) if is_ramped else 0.0
+            self.uncertainty.set(variable, self.uncertainty.of(power[name, t]) + earlier)
 
     def _derive(self, variable: Any, constraint: str, index: Any, key: str) -> None:
         """Solve one row for one variable. Without the row, as in an outage, it is as stated or else zero."""

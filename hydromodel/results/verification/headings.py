@@ -18,6 +18,7 @@ _BESIDE = re.compile(
 _WORDS = {
     "power_mw": ("p", "ph", "ps", "pt", "pg", "mw", "power", "output", "generation"),
     "discharge": ("q", "qh", "flow", "release", "water discharge"),
+    "on": ("u", "status", "state", "commitment", "on off"),
     "spill": ("s", "sp", "spillage"),
     "volume": ("v", "vh", "vol", "storage"),
 }

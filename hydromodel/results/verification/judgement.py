@@ -19,6 +19,7 @@ from hydromodel.results.verification.decisions import Decisions, load_own_variab
 from hydromodel.results.verification.outcome import Reading
 from hydromodel.results.verification.rounding import Uncertainty
 from hydromodel.results.verification.schedule import Key, Schedule
+from hydromodel.results.verification.states import broken_runs
 from hydromodel.solvers.run import is_number
 
 # A power flow that is solved afresh agrees with stored states only to its own tolerance.
@@ -55,7 +56,20 @@ def judge(model: Model, schedule: Schedule) -> Reading:
     allowed = _cost_allowance(model, result, schedule, uncertainty)
     cost_agrees = schedule.cost is None or abs(schedule.cost - result.cost) <= allowed
     mismatches += _claim_mismatches(result, schedule, allowed)
-    return Reading(result, tuple(mismatches), allowed, cost_agrees)
+    return Reading(result, tuple(mismatches), allowed, cost_agrees, short_runs=_short_runs(model, result))
+
+
+def _short_runs(model: Model, result: Result) -> tuple[str, ...]:
+    """Only those that the model objects to, since its user may have dropped a minimum time."""
+    origin = origin_of(model)
+    missed = {each.name.rpartition(",")[0] for each in result.violations}
+    return tuple(
+        line
+        for name, table in (origin.timetables.items() if origin else ())
+        if {f"minimum_{way}_time[{model.on[name, 1].name[3:].rpartition(',')[0]}" for way in ("up", "down")}
+        & missed
+        for line in broken_runs(table, result.units[name]["on"])
+    )
 
 
 def _beyond_rounding(model: Model, check: Check, uncertainty: Uncertainty) -> Iterator[Violation]:
@@ -96,6 +110,8 @@ def _series_mismatches(
         if (key, name) not in computed:
             if key in ("pump_mw", "curtailed_mw", "shedding") and any(stated):
                 yield f"{key}[{name}] is stated, but the system does not allow it"
+            elif key == "on" and not all(on or _is_out(units[name], t) for t, on in enumerate(stated, 1)):
+                yield f"on[{name}] is stated as 0, but the unit is not committable"
             elif name and key not in UNIT_SERIES and key != "shedding":
                 note = f"{key}[{name}] is no series of this system, and is not checked"
                 schedule.notes += [note] * (note not in schedule.notes)
@@ -111,6 +127,10 @@ def _series_mismatches(
             for t in model.periods
         ]
         yield from _difference(f"{key}[{name}]" if name else key, stated, computed[key, name], allowed)
+
+
+def _is_out(unit: Any, t: int) -> bool:
+    return not unit.power_range(t)[1]
 
 
 def _members(model: Model) -> dict[tuple[str, str, int], Any]:

@@ -1,6 +1,6 @@
 """What a verification finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hydromodel.errors import shortened
 from hydromodel.feasibility import TOLERANCE, Violation
@@ -21,6 +21,7 @@ class Reading:
     mismatches: tuple[str, ...]  # stated figures, other than the cost, that recompute differently
     cost_allowance: float  # how far rounding can move the cost
     cost_agrees: bool  # true also if no cost is stated
+    short_runs: tuple[str, ...] = field(default=(), kw_only=True)  # the broken minimum times, in words
 
     @property
     def feasible(self) -> bool:
@@ -58,6 +59,7 @@ class Verification(Reading):
             [
                 ("cost", [self._cost()]),
                 ("checked", [f"{worst} ({measure})"] if self.feasible else []),
+                ("too soon", shortened(self.short_runs)),
                 ("violations", summary.violation_lines(self.violations)),
                 ("differences", shortened(self.mismatches)),
                 ("readings", [_describe(name, reading) for name, reading in self.readings.items()]),

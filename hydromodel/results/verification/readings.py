@@ -53,6 +53,7 @@ def verify(
         declared.mismatches,
         declared.cost_allowance,
         declared.cost_agrees,
+        short_runs=declared.short_runs,
         stated_cost=stated.cost,
         rounded=bool(stated.rounding),
         readings=readings,

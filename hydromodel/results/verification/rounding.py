@@ -30,6 +30,8 @@ def half_widths(series: Mapping[tuple[str, str], list[Decimal]]) -> dict[tuple[s
 
     def half_width(quantity: str, figure: Decimal) -> float:
         decimals, digits = usual[quantity]
+        if quantity == "on":
+            return 0.0
         if figure:
             decimals = min(decimals, digits - 1 - figure.adjusted())
         elif quantity in _USUALLY_ZERO:

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.errors import MissingExtraError
+from hydromodel.feasibility import TOLERANCE
 from hydromodel.results.extraction import KEY_OF_COMPONENT
 from hydromodel.results.verification.schedule import Schedule
 from hydromodel.solvers import solve_model
@@ -38,7 +39,15 @@ def with_inferred_spill(system: System, network: NetworkModel, schedule: Schedul
         model.near.add(variable + miss >= value - width)
     model.misses = pyo.Objective(expr=sum(model.miss.values()))
     try:
-        solve_model(model, "ipopt", seed=0, warm_start=True, time_limit=_SECONDS)
+        solver = "ipopt" if model.component("on") is None else "hybrid"
+        solve_model(
+            model,
+            solver,
+            seed=0,
+            warm_start=True,
+            time_limit=_SECONDS,
+            target=TOLERANCE / 100 if solver == "hybrid" else None,
+        )
     except MissingExtraError:
         schedule.notes.append("the spill is not stated, and finding one needs the 'ipopt' extra")
         return None
