@@ -35,7 +35,13 @@ _CONSTRAINTS = {
     "spinning_reserve": "the spinning reserve",
     "reserve_headroom": "the headroom for its reserve",
     "reserve_ramp": "the ramp limit on its reserve",
+    "reserve_at_head": "the reserve that its head allows",
     "emission_cap": "the emission cap",
+    "energy_balance": "the balance of stored energy",
+    "final_energy": "the final energy",
+    "final_energy_min": "the least final energy",
+    "charge_only": "the ban on charging while it discharges",
+    "discharge_only": "the ban on discharging while it charges",
     "switching": "the count of its starts and stops",
     "warm_start_once": "the count of its warm starts",
     "warm_start_after_stop": "the count of its warm starts",
@@ -73,6 +79,8 @@ _DEFINITIONS = (
     "warm_start_after_stop",
     "maximum_discharge",
     "maximum_pumping",
+    "charge_only",
+    "discharge_only",
 )
 
 
@@ -107,7 +115,7 @@ def conflict(model: Model, time_limit: float) -> list[str]:
     if origin is None:
         has_choices = any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var))
     else:
-        has_choices = bool(origin.timetables) or model.component("pumping") is not None
+        has_choices = any(model.component(name) is not None for name in ("on", "pumping", "charging"))
     if has_choices:
         return _lines(origin, _stretched(model, origin, time_limit))
     if not has_ipopt():

@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.feasibility import Model, check_model
 from hydromodel.formulation import build_model
-from hydromodel.formulation.commitment import warm_pairs
 from hydromodel.results import Result
 from hydromodel.results.extraction import contents, replay, tailwater_notes
+from hydromodel.results.verification import states
 from hydromodel.system import System
 
 _NOT_BY_PERIOD = ("warm_start", "stray")
@@ -55,7 +55,11 @@ def joined(system: System, network: NetworkModel, pieces: list[Piece], **facts: 
             variable = model.find_component(name)
             for index in filter(variable.__contains__, values):
                 variable[index].set_value(values[index], skip_validation=True)
-    _match_starts(model)
+    for name, table in model.origin.timetables.items():  # a start's price depends on a stop in any window
+        for variable, value in states.events(
+            model, table, [round(model.on[name, t].value) for t in table.periods]
+        ):
+            variable.set_value(value, skip_validation=True)
     check = check_model(model)
     result = Result(
         feasible=check.feasible,
@@ -71,15 +75,6 @@ def joined(system: System, network: NetworkModel, pieces: list[Piece], **facts: 
         result.notes += tailwater_notes(result)
         replay(model, result)
     return result
-
-
-def _match_starts(model: Model) -> None:
-    """Each start with the stop before it, which may lie in an earlier window."""
-    for name, table in model.origin.timetables.items():
-        runs = table.runs([model.on[name, t].value > 0.5 for t in table.periods])
-        stopped = {run.last + 1: run.first for run in runs if not run.is_on and run.hours < math.inf}
-        for (t, latest), (stops, _) in warm_pairs(table).items():
-            model.warm_start[name, t, latest].value = int(stopped.get(t) in stops)
 
 
 def _add_prices(result: Result, pieces: list[Piece]) -> None:

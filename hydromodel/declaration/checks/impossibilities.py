@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import networkx as nx
 
 from hydromodel.declaration import cascade
+from hydromodel.declaration.checks.batteries import out_of_reach
 from hydromodel.declaration.checks.reach import (
     Options,
     Range,
@@ -37,6 +38,8 @@ def find(system: SystemData, network: NetworkModel) -> list[str]:
     flows: dict[str, list[Options]] = {plant.name: [] for plant in system.hydro}
     for plant in system.hydro:
         found += _turbine(plant, horizon, options[plant.name], flows[plant.name])
+    for battery in system.batteries:
+        found += out_of_reach(battery, horizon)
     if not found:  # else the ranges that the remaining checks rest on are empty
         found += _supply(system, network, options, horizon)
         found += _emissions(system, options, horizon)
@@ -93,6 +96,10 @@ def _supply(
         # Reserve is headroom to the unit's limit, which may lie beyond what its ramps reach.
         tops = {name: unit.power_range(t)[1] for name, unit in units.items() if name not in off}
         capacity = sum(max(top, ranges[name][1]) for name, top in tops.items())
+        spare = capacity - (max(least, needed) if must_serve else least)
+        if system.markets or system.batteries:  # they can make room on the units, but hold no reserve
+            own = (unit.name for unit in system.thermal + system.hydro if unit.name in tops)
+            spare = min(spare, sum(max(tops[name], ranges[name][1]) - ranges[name][0] for name in own))
         place, while_off = horizon.label(t), _naming(off, "cannot be on yet")
         if must_serve and exceeds(needed, most):
             yield f"{place}: demand exceeds capacity by {figure(needed - most)} MW{while_off}"
@@ -101,7 +108,7 @@ def _supply(
                 f"{place}: demand is {figure(least - demand)} MW below minimum "
                 f"generation{_naming(on, 'cannot be off')}"
             )
-        elif reserve and exceeds(reserve, spare := capacity - (max(least, needed) if must_serve else least)):
+        elif reserve and exceeds(reserve, spare):
             yield f"{place}: spare capacity is {figure(reserve - spare)} MW short of the reserve{while_off}"
         elif lossless and must_serve and free:
             firm = least - sum(each.range[0] for each in free), most - sum(each.range[1] for each in free)

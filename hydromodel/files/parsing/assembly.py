@@ -44,7 +44,9 @@ def assemble(record: Record, reading: Reading) -> System:
     for note in (
         *doubts.unused_columns(reading.columns.own or (), reading.used),
         *doubts.odd_counts(reading.used, system.horizon),
-        *doubts.energies(reading.used, system.horizon, reading.columns),
+        *doubts.energies(
+            [c for c in reading.used if c not in reading.of_energy], system.horizon, reading.columns
+        ),
     ):
         warnings.warn(note, InputWarning, stacklevel=1)
     return system

@@ -30,6 +30,7 @@ class Reading:
         self.problems = list(problems)
         self.places: dict[Path, str] = {}
         self.used: list[Column] = []
+        self.of_energy: set[Column] = set()  # those that are meant to be in MWh
         self.unread: set[Path] = set()
         self._stated_units: list[tuple[str, str, str]] = []  # place, the heading's unit, the field's
 
@@ -80,6 +81,10 @@ class Reading:
         for place, stated, expected in self._stated_units:
             if expected == "MW" and key(stated) in ("w", "kw", "gw", "wh", "kwh", "gwh"):
                 self.problems.append(f"{place}: is headed {stated}, but must be in MW")
+            elif expected == "MWh" and key(stated) in ("wh", "kwh", "gwh"):
+                self.problems.append(f"{place}: is headed {stated}, but must be in MWh")
+            elif expected == "m" and key(stated) in ("ft", "feet", "cm"):
+                self.problems.append(f"{place}: is headed {stated}, but must be in metres")
             elif expected == "$/MWh" and key(stated).endswith("kwh"):
                 self.problems.append(f"{place}: is headed {stated}, but must be per MWh")
             elif expected in sizes:
@@ -206,6 +211,8 @@ class _Slot:
         names = [f"{unit} {name}", f"{name} {unit}", unit, name] if unit else [name]
         column = self.reading.columns.find(reference, names)
         self.reading.used.append(column)
+        if self.field.unit == "MWh":
+            self.reading.of_energy.add(column)
         self.reading.places[self.path] += f" ({column.place})"
         stated = column.table.units[column.index]
         self.reading.state_unit(f"{column.place}: {self.owner}, {name}", stated, self.field.unit)

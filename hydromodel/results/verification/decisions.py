@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable
 from typing import Any
 
-from hydromodel.declaration.components import HydroPlant
+from hydromodel.declaration.components import Battery, HydroPlant
 from hydromodel.errors import InputError, shortened
 from hydromodel.feasibility import TOLERANCE, Model, evaluate
 from hydromodel.formulation import origin_of
@@ -72,8 +72,13 @@ class Decisions:
         for unit in system.renewables:
             for t in model.periods if unit.curtailable else ():
                 self._curtail(unit.name, t, unit.available(t))
-        for plant in self.origin.plants:
-            self._load_plant(plant)
+        by_flow = [plant for plant in self.origin.plants if self._load_water(plant)]
+        for plant in by_flow:  # after all volumes, since a head may depend on the reservoir below
+            self._switch(plant.name, model.discharge, plant.discharge_range)
+            for t in model.periods:
+                self._derive(model.hydro_power[plant.name, t], _turbine(plant), (plant.name, t), "power_mw")
+        for battery in system.batteries:
+            self._load_battery(battery)
         self._load_thermal()
         if self._missing:
             raise InputError(*shortened([f"{self.schedule.place}: {line}" for line in self._missing], 20))
@@ -94,8 +99,11 @@ class Decisions:
         if not self._take(variable, "curtailed_mw", name, t):
             _put(variable, available - variable.value if self._take(variable, "power_mw", name, t) else 0.0)
 
-    def _load_plant(self, plant: HydroPlant) -> None:
-        """One series is the decision; the turbine's equation and the water balance give the other two."""
+    def _load_water(self, plant: HydroPlant) -> bool:
+        """One series is the decision, and the equations give the other two.
+
+        True if the output is still due.
+        """
         model, name = self.model, plant.name
         usable = ["power_mw", "discharge"] if plant.water_use is not None else ["discharge"]
         usable += ["power_mw"] if plant.mw_per_flow is not None else []
@@ -103,8 +111,7 @@ class Decisions:
         decision = next((key for key in usable if self._states(key, name)), None)
         if decision is None and not plant.run_of_river:
             self._missing.append(f"hydro plant '{name}' needs its {' or '.join(usable)}")
-            return
-        turbine = "hydro_curve" if plant.water_use is None else "water_use"
+            return False
         if decision == "power_mw":
             for t in model.periods:
                 self._take(model.hydro_power[name, t], decision, name, t)
@@ -113,7 +120,7 @@ class Decisions:
             index = name, t
             discharge = model.discharge[index]
             if decision == "power_mw":
-                self._derive(discharge, turbine, index, "discharge")
+                self._derive(discharge, _turbine(plant), index, "discharge")
             elif decision == "discharge":
                 self._take(discharge, decision, name, t)
             else:
@@ -122,10 +129,30 @@ class Decisions:
                 self._derive(discharge, "water_balance", index, "discharge")
             if plant.volume is not None and decision != "volume":
                 self._derive(model.volume[index], "water_balance", index, "volume")
-        if decision != "power_mw":
-            self._switch(name, model.discharge, plant.discharge_range)
-            for t in model.periods:
-                self._derive(model.hydro_power[name, t], turbine, (name, t), "power_mw")
+        return decision != "power_mw"
+
+    def _load_battery(self, battery: Battery) -> None:
+        """Its charge and discharge are the decisions; or else its net output, which is one of the two."""
+        model, name = self.model, battery.name
+        is_split = self._states("charge_mw", name) and self._states("discharge_mw", name)
+        if not is_split and not self._states("power_mw", name):
+            self._missing.append(f"battery '{name}' needs its power_mw, or its charge_mw and discharge_mw")
+            return
+        for t in model.periods:
+            charge, discharge = model.battery_charge[name, t], model.battery_discharge[name, t]
+            if is_split:
+                self._take(charge, "charge_mw", name, t)
+                self._take(discharge, "discharge_mw", name, t)
+            else:
+                net = self.schedule.series["power_mw", name][t - 1]
+                for variable, mw in ((charge, -net), (discharge, net)):
+                    _put(variable, max(mw, 0.0))
+                    self.uncertainty.set(
+                        variable, (mw >= 0) * self.schedule.half_width(("power_mw", name), t)
+                    )
+            if (name, t) in getattr(model, "charging", ()):
+                _put(model.charging[name, t], float(charge.value > discharge.value))
+            self._derive(model.stored_energy[name, t], "energy_balance", (name, t), "energy_mwh")
 
     def _switch(self, name: str, quantity: Any, limits: Callable[[int], tuple[float, float]]) -> None:
         """A committable unit's states, as stated or else as its output or discharge shows them."""
@@ -147,18 +174,20 @@ class Decisions:
             _put(variable, value)
 
     def _load_thermal(self) -> None:
-        model, grid = self.model, self.origin.grid
-        for (name, t), variable in model.thermal_power.items():
+        """And the markets, which like them can take up the balance."""
+        model, grid, units = self.model, self.origin.grid, self.origin.system.units
+        outputs = dict([*model.thermal_power.items(), *getattr(model, "market_power", {}).items()])
+        for (name, t), variable in outputs.items():
             self._take(variable, "power_mw", name, t)
-        absent = [name for name in model.thermal_units if not self._states("power_mw", name)]
+        absent = [name for name, t in outputs if t == 1 and not self._states("power_mw", name)]
         if grid is None and len(absent) == 1:
             self._note(f"the output of {absent[0]} is not stated, and was taken from the power balance")
             for t in model.periods:
-                self._derive(model.thermal_power[absent[0], t], "power_balance", t, "power_mw")
+                self._derive(outputs[absent[0], t], "power_balance", t, "power_mw")
         else:
             slack = () if grid is None else grid.slack_units
             self._missing += [
-                f"thermal unit '{name}' needs its power_mw" for name in absent if name not in slack
+                f"{units[name].noun} '{name}' needs its power_mw" for name in absent if name not in slack
             ]
         for unit in self.origin.system.thermal:
             self._switch(unit.name, model.thermal_power, unit.power_range)
@@ -201,8 +230,8 @@ class Decisions:
         for (key, name), values in self.schedule.series.items():
             if key in ("power_mw", "vm_pu", "q_mvar"):
                 units.setdefault(name, {})[key] = values
-        for plant in self.origin.plants:  # its output is settled by now, stated or not
-            units.setdefault(plant.name, {}).setdefault("power_mw", [])
+        for unit in (*self.origin.plants, *self.origin.system.batteries):  # settled by now, stated or not
+            units.setdefault(unit.name, {}).setdefault("power_mw", [])
         return units
 
     def _flow(self, terminals: dict[str, Any], rebalance: bool) -> None:
@@ -219,6 +248,8 @@ class Decisions:
         """Estimate the radius of what the power flow settles, from a few flows at the rounding's corners."""
         decided = {id(variable): variable for variable in states}
         outputs = [*self.model.thermal_power.values(), *self.model.hydro_power.values()]
+        for component in ("market_power", "battery_charge", "battery_discharge"):
+            outputs += getattr(self.model, component, {}).values()
         slack = [variable for variable in outputs if variable.index()[0] in self.origin.grid.slack_units]
         decided |= {id(variable): variable for variable in slack}
         centre = [(variable, variable.value) for variable in (*outputs, *states)]
@@ -240,6 +271,10 @@ class Decisions:
                 _put(variable, value)
         for key, variable in decided.items():
             self.uncertainty.set(variable, 2 * moves[key])
+
+
+def _turbine(plant: HydroPlant) -> str:
+    return "hydro_curve" if plant.water_use is None else "water_use"
 
 
 def _solve(variable: Any, body: Any, target: float) -> float:

@@ -2,7 +2,7 @@
 
 import re
 
-from hydromodel.declaration.components import HydroPlant
+from hydromodel.declaration.components import Battery, HydroPlant
 from hydromodel.declaration.system_data import SystemData
 from hydromodel.errors import similar_field
 from hydromodel.files.cells.text import split_unit, words
@@ -21,9 +21,12 @@ _WORDS = {
     "on": ("u", "status", "state", "commitment", "on off"),
     "spill": ("s", "sp", "spillage"),
     "volume": ("v", "vh", "vol", "storage"),
+    "charge_mw": ("charge", "charging"),
+    "energy_mwh": ("e", "energy", "stored energy", "soc", "state of charge"),
 }
 _QUANTITIES = {key.replace("_", " "): key for key in UNIT_SERIES}
 _QUANTITIES |= {word: key for key, words in _WORDS.items() for word in words}
+_OF_A_BATTERY = {"discharge": "discharge_mw", "volume": "energy_mwh", "level": "energy_mwh"}
 NETWORK_SERIES = ("tap_ratio", "shunt_mvar")
 
 
@@ -85,7 +88,8 @@ def _named(text: str, system: SystemData) -> tuple[str, str] | None:
             found.append((_bare(name, system), name))
         for rest in {text.removeprefix(own + " "), text.removesuffix(own).strip()} - {text}:
             if rest in _QUANTITIES:
-                found.append((_QUANTITIES[rest], name))
+                key, is_battery = _QUANTITIES[rest], isinstance(system.units[name], Battery)
+                found.append((_OF_A_BATTERY.get(key, key) if is_battery else key, name))
     return found[0] if len(found) == 1 else None
 
 

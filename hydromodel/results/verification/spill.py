@@ -39,7 +39,7 @@ def with_inferred_spill(system: System, network: NetworkModel, schedule: Schedul
         model.near.add(variable + miss >= value - width)
     model.misses = pyo.Objective(expr=sum(model.miss.values()))
     try:
-        solver = "ipopt" if model.component("on") is None else "hybrid"
+        solver = "hybrid" if hasattr(model, "on") or hasattr(model, "charging") else "ipopt"
         solve_model(
             model,
             solver,
