@@ -54,6 +54,10 @@ def maximises(model: Model) -> bool:
     return any(not each.is_minimizing() for each in model.component_data_objects(pyo.Objective, active=True))
 
 
+def has_integers(model: Model) -> bool:
+    return any(each.is_integer() and not each.fixed for each in model.component_data_objects(pyo.Var))
+
+
 def check_model(model: Model) -> Check:
     """Evaluate the objective, active constraints, bounds and domains at the variables' current values."""
     scales = suffix_values(model, SCALE_SUFFIX)

@@ -2,7 +2,6 @@
 
 import io
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -36,7 +35,6 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
-        ctx.meta["started"] = time.perf_counter()
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = partial(_show_note, warnings.showwarning)

@@ -65,12 +65,15 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
 
 @click.command()
 @click.argument("source", metavar="CASE|FILE")
-@click.option("--solvers", required=True, metavar="A,B", help="Solvers' names, as for solve.")
+@click.option(
+    "--solvers", required=True, metavar="A,B", help="As for solve: hybrid, highs, scip, ipopt, csa, ..."
+)
 @click.option("--trials", type=int, default=10, show_default=True, metavar="N", help="Seeds for each solver.")
 @click.option("--out", required=True, metavar="DIR", help="The study's folder. The same command resumes it.")
 @click.option("--evaluations", type=int, metavar="N", help="Each trial's budget; 100,000 if none is given.")
 @click.option("--time-limit", type=float, metavar="S", help="Each trial's budget in seconds.")
 @click.option("--iterations", type=int, metavar="N", help="Each trial's budget in generations.")
+@click.option("--gap", type=float, metavar="SHARE", help="End a trial at this proven gap, such as 0.001.")
 @click.option("--paper", is_flag=True, help="Run each cuckoo variant under its paper's protocol and budget.")
 @click.option("--seed", type=int, default=1, show_default=True, metavar="N", help="The first seed.")
 @click.option("--nests", type=int, metavar="N", help="Size of the population.")

@@ -13,7 +13,7 @@ from hydromodel.cli._exit import NOT_FEASIBLE
 from hydromodel.cli._progress import progress_bar
 from hydromodel.errors import InputError, shortened
 
-_SOLVERS = "hybrid, ipopt, csa (or cbia), mcsa, rcsa, eecsa, encsa, ascsa, mascsa or sdcsa"
+_SOLVERS = "hybrid, highs, scip, ipopt, csa (or cbia), mcsa, rcsa, eecsa, encsa, ascsa, mascsa or sdcsa"
 
 
 def parse_option(text: str) -> tuple[str, Any]:
@@ -33,7 +33,8 @@ def parse_option(text: str) -> tuple[str, Any]:
 @click.argument("source", metavar="CASE|FILE")
 @click.option("--solver", default="hybrid", show_default=True, metavar="NAME", help=f"One of {_SOLVERS}.")
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Makes the search repeatable.")
-@click.option("--time-limit", type=float, metavar="S", help="Seconds, counted from the command's start.")
+@click.option("--time-limit", type=float, metavar="S", help="Seconds to build the model and solve it.")
+@click.option("--gap", type=float, metavar="SHARE", help="Stop at this proven gap, such as 0.001 for 0.1%.")
 @click.option("--nests", type=int, metavar="N", help="Size of the population.")
 @click.option("--iterations", type=int, metavar="N", help="Stop after this many iterations.")
 @click.option("--evaluations", type=int, metavar="N", help="Stop after this many evaluations.")
@@ -83,9 +84,7 @@ def solve(
         click.echo("\n  ".join(lines) + "\nLooking briefly for the closest attempt.", err=True)
     limits = {"seconds": "time_limit", "iteration": "iterations", "evaluations": "evaluations"}
     with progress_bar(settings["solver"], {field: settings[key] for field, key in limits.items()}) as display:
-        result = api.solve(
-            problem, display=display, started=context.meta["started"], **settings, **parameters
-        )
+        result = api.solve(problem, display=display, **settings, **parameters)
 
     click.echo(result.summary())
     for path in out:
@@ -94,6 +93,8 @@ def solve(
     if report is not None:
         result.report(report)
         click.echo(f"Wrote {report}")
+    if result.stop == "unbounded":
+        context.exit(NOT_FEASIBLE)
     if not result.feasible:
         if cause := cut_short(result):
             flag = "time-limit" if result.stop == "time" else result.stop

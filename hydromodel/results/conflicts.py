@@ -11,7 +11,7 @@ from pyomo.core.expr import identify_variables
 
 from hydromodel.declaration.system_data import SystemData
 from hydromodel.errors import shortened
-from hydromodel.feasibility import TOLERANCE, Model, Violation
+from hydromodel.feasibility import TOLERANCE, Model, Violation, has_integers
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.parts import Origin
 from hydromodel.solvers import solve_model
@@ -104,11 +104,7 @@ def misses(model: Model, violations: Sequence[Violation]) -> list[str]:
 def conflict(model: Model, time_limit: float) -> list[str]:
     """The constraints whose easing would shrink the least total violation, whether or not they are missed."""
     origin = origin_of(model)
-    if origin is None:
-        has_choices = any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var))
-    else:
-        has_choices = bool(origin.timetables) or model.component("pumping") is not None
-    if has_choices:
+    if has_integers(model) and (origin is None or origin.network != "ac" or origin.timetables):
         return _lines(origin, _stretched(model, origin, time_limit))
     if not has_ipopt():
         return []

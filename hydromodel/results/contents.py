@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from hydromodel.feasibility import TOLERANCE, Violation
-from hydromodel.solvers.run import Progress
+from hydromodel.feasibility import Violation
+from hydromodel.solvers.run import Progress, relative_gap
 from hydromodel.system import System
 
 # In a file, null stands for a number that is not finite.
@@ -60,5 +60,5 @@ class Contents:
         bound = self.upper_bound if self.lower_bound is None else self.lower_bound
         if bound is None or not self.feasible:
             return None
-        distance = bound - self.cost if self.lower_bound is None else self.cost - bound
-        return max(0.0, distance) / (abs(self.cost) if abs(self.cost) > TOLERANCE else 1.0)
+        sense = -1 if self.lower_bound is None else 1
+        return relative_gap(sense * self.cost, sense * bound)

@@ -1,8 +1,10 @@
 """A result as JSON, as one CSV table, or as a workbook."""
 
+import math
 import os
 from collections.abc import Mapping
 from datetime import datetime
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +85,10 @@ def _rows(result: Contents, table: Mapping[str, list[Any]], date_cells: bool = F
         labels["start"] = (
             [*map(datetime.fromisoformat, result.timestamps)] if date_cells else result.timestamps
         )
-    return [[*labels, *table], *map(list, zip(*labels.values(), *table.values(), strict=True))]
+    # An infinite price must not pass for a missing one. A cell of a workbook can hold it only as text.
+    spelt = str if date_cells else Decimal
+    series = ([spelt(x) if x in (math.inf, -math.inf) else x for x in values] for values in table.values())
+    return [[*labels, *table], *map(list, zip(*labels.values(), *series, strict=True))]
 
 
 def _values(result: Contents) -> list[list[Any]]:
@@ -94,6 +99,7 @@ def _sheets(result: Contents) -> dict[str, list[Any]]:
     facts = [
         [key, getattr(result, key)] for key in (*_SUMMARY, "seconds", "volume_unit", "flow_unit", "currency")
     ]
+    facts += [["stop", result.stop]] * (result.stop == "unbounded")
     facts += [["network", result.network.get("model")], ["version", __version__]]
     facts += [[f"{name} cost", value] for name, value in result.cost_parts.items()]
     facts += [["note", line] for line in (*result.impossibilities, *result.notes)]

@@ -138,7 +138,8 @@ class Result(Contents):
         return result_html(self)
 
     def __repr__(self) -> str:
-        return f"<Result of '{self.case}' by {self.solver}: {self.status}, cost {summary.money(self.cost)}>"
+        found = "unbounded" if self.stop == "unbounded" else f"{self.status}, cost {summary.money(self.cost)}"
+        return f"<Result of '{self.case}' by {self.solver}: {found}>"
 
     def __str__(self) -> str:
         return self.summary()

@@ -15,6 +15,8 @@ _VERDICTS = {
 }
 _STOPS = {
     "converged": "converged",
+    "gap": "reached the gap that was good enough",
+    "unbounded": "found the objective unbounded",
     "iterations": "reached the iteration limit",
     "evaluations": "reached the evaluation limit",
     "time": "reached the time limit",
@@ -22,6 +24,9 @@ _STOPS = {
     "stall": "stopped improving",
     "callback": "stopped by the callback",
 }
+
+
+UNBOUNDED = "unbounded: the objective improves without limit, so there is no optimum"
 
 
 def cut_short(result: Contents) -> str:
@@ -68,6 +73,10 @@ def describe(result: Contents) -> str:
     shed = shed_mwh(result)
     seed = "" if result.seed is None else f", seed {result.seed}"
     effort = f"{result.evaluations:,} evaluation{'s' * (result.evaluations != 1)} in {result.seconds:.1f} s"
+    solver = "solver", [f"{result.solver}{seed}: {effort}, {_STOPS.get(result.stop, result.stop)}"]
+    if result.stop == "unbounded":
+        advice = "look for a variable that lacks a bound, or a constraint that is missing"
+        return block(f"{result.case}: {UNBOUNDED}", [solver, ("note", [*result.notes, advice])])
     return block(
         f"{result.case}: {_VERDICTS.get(result.status, result.status)}",
         [
@@ -77,7 +86,7 @@ def describe(result: Contents) -> str:
             ("load shed", [f"{shed:,.6g} MWh"] if shed else []),
             ("checked", [_check(result)] if result.feasible else []),
             ("violations", violation_lines(result.violations)),
-            ("solver", [f"{result.solver}{seed}: {effort}, {_STOPS.get(result.stop, result.stop)}"]),
+            solver,
             ("note", result.notes),
         ],
     )

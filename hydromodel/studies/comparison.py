@@ -15,7 +15,7 @@ from hydromodel._disk.inputs import remember
 from hydromodel._disk.spreadsheets import write_csv
 from hydromodel.declaration.system_data import NetworkModel, files_read_for
 from hydromodel.errors import InputError
-from hydromodel.feasibility import Model, maximises
+from hydromodel.feasibility import Model, has_integers, maximises
 from hydromodel.files.sources import Solvable, resolve
 from hydromodel.formulation import origin_of
 from hydromodel.results.trials.plan import REFERENCE, Budget, Plan, Task
@@ -46,6 +46,7 @@ def compare(
     evaluations: int | None = None,
     time_limit: float | None = None,
     iterations: int | None = None,
+    gap: float | None = None,
     paper: bool = False,
     seed: int = 1,
     options: Mapping[str, Any] | None = None,
@@ -59,7 +60,8 @@ def compare(
     """Run every solver, at every combination of the swept values, on `trials` seeds from `seed`.
 
     `problem` is what `solve` takes, and is not changed. `solvers` are names or solver objects. Without a
-    budget each trial gets 100,000 evaluations. A key of `options` or `sweep` goes to every solver that has
+    budget each trial gets 100,000 evaluations. `gap` also ends the trials of solvers that prove bounds.
+    A key of `options` or `sweep` goes to every solver that has
     that parameter, and "csa.pa" to csa alone. With `out`, each trial is saved there as it ends, and the same
     call resumes. `jobs=1` runs the trials in this process. `progress` gets the trials done and their total.
     """
@@ -67,7 +69,7 @@ def compare(
     _check_counts(trials=trials, seed=seed, jobs=jobs, **limits)
     if jobs is not None and scheduler is not None:
         raise InputError("jobs: cannot be given with a scheduler, whose workers run the trials")
-    budget = _budget(time_limit, paper, **limits)
+    budget = _budget(time_limit, gap, paper, **limits)
     entries, runners = make_entries(solvers, _mapping("options", options), _mapping("sweep", sweep))
     if len(entries) * trials > MOST_TRIALS:
         raise InputError(f"trials: {len(entries) * trials:,} in all, and the limit is {MOST_TRIALS:,}")
@@ -87,7 +89,7 @@ def compare(
         if folder is not None:
             stack.enter_context(folder.claimed(plan))
             done = {task: t for task, t in folder.trials(plan).items() if not (retry_failed and t.error)}
-        wanted = [REFERENCE] * has_ipopt() + plan.tasks()
+        wanted = [REFERENCE] * (plan.reference != "ipopt" or has_ipopt()) + plan.tasks()
         arriving = pool.run(package, [task for task in wanted if task not in done])
         _collect(plan, arriving, done, folder, progress or (lambda done, total: None))
         pool.close()
@@ -140,15 +142,16 @@ def _mapping(name: str, given: Any) -> dict[str, Any]:
     return {str(key): value for key, value in (given or {}).items()}
 
 
-def _budget(time_limit: Any, paper: bool, **counts: Any) -> Budget:
-    Run.split({"time_limit": time_limit})  # refuses a limit that no trial could take
+def _budget(time_limit: Any, gap: Any, paper: bool, **counts: Any) -> Budget:
+    Run.split({"time_limit": time_limit, "gap": gap})  # refuses a limit that no trial could take
     limits: dict[str, Any] = {name: int(count) for name, count in counts.items() if count is not None}
     limits |= {} if time_limit is None else {"time_limit": float(time_limit)}
     if paper and limits:
         raise InputError(
             f"{' and '.join(limits)}: cannot be given with paper, whose protocols set the budget"
         )
-    return Budget(paper=True) if paper else Budget(**limits or {"evaluations": DEFAULT_EVALUATIONS})
+    limits = {"paper": True} if paper else limits or {"evaluations": DEFAULT_EVALUATIONS}
+    return Budget(**limits, gap=None if gap is None else float(gap))
 
 
 def _facts(
@@ -163,6 +166,8 @@ def _facts(
     else:
         model, facts = problem.clone(), {"case": problem.name.strip("'")}
     facts |= {"model": model_digest(model), "maximises": maximises(model)}
+    is_ac = (origin := origin_of(model)) is not None and origin.network == "ac"
+    facts["reference"] = "highs" if has_integers(model) and not is_ac else "ipopt"
     for solver in under_protocol:
         if not isinstance(solver, str):
             apply_protocol(model, solver)  # refuses a solver that no paper ran

@@ -9,21 +9,24 @@ from typing import Any
 from hydromodel.errors import InputError, did_you_mean, missing_extra, similar_field
 from hydromodel.results.storage import plain
 from hydromodel.results.trials.plan import Entry
-from hydromodel.solvers.options import HybridOptions, IpoptOptions
-from hydromodel.solvers.registry import find_solver, has_ipopt, solver_names
+from hydromodel.solvers.options import HybridOptions, IpoptOptions, Options
+from hydromodel.solvers.registry import find_solver, has_ipopt, require, solver_names
 from hydromodel.studies.fingerprints import solver_digest
 
 MOST_ENTRIES = 1000
-_NLP: dict[str, Any] = {"hybrid": HybridOptions, "ipopt": IpoptOptions}
+_OPTIONS: dict[str, Any] = {"hybrid": HybridOptions, "ipopt": IpoptOptions, "highs": Options, "scip": Options}
 
 
 class Contender:
     """A solver as the user gave it: a name, or an object."""
 
     def __init__(self, given: Any) -> None:
-        if isinstance(given, str) and given in _NLP:
-            if not has_ipopt():  # its stand-in would enter the tables under the wrong name
+        if isinstance(given, str) and given in _OPTIONS:
+            if (
+                given in ("hybrid", "ipopt") and not has_ipopt()
+            ):  # its stand-in would enter the tables under the wrong name
                 raise missing_extra(f"comparing '{given}'", "ipopt", "casadi")
+            require(given)
             self.solver: Any = given
         else:
             self.solver = find_solver(given)
@@ -32,12 +35,12 @@ class Contender:
     @property
     def parameters(self) -> list[str]:
         if isinstance(self.solver, str):
-            return list(_NLP[self.solver].model_fields)
+            return list(_OPTIONS[self.solver].model_fields)
         return list(getattr(self.solver, "defaults", ()))
 
     def check(self, options: Mapping[str, Any]) -> None:
         if isinstance(self.solver, str):
-            _NLP[self.solver].checked(self.solver, options)
+            _OPTIONS[self.solver].checked(self.solver, options)
         elif hasattr(self.solver, "settings"):
             self.solver.settings(options)
 

@@ -31,7 +31,7 @@ class Study:
         self._analysis = analysis = Analysis(plan, trials, system)
         remember(self, files_read_for(system))
         self.best = analysis.best  # the best feasible trial
-        self.ipopt_cost = analysis.ipopt_cost  # what `ipopt` reaches without any limit
+        self.ipopt_cost = analysis.ipopt_cost  # of the reference run: by `ipopt`, or with integers by `highs`
         self.bound = analysis.bound  # the tightest proven one: lower, or upper if the model maximises
         self.optimum = analysis.optimum  # if it is proven
 

@@ -1,4 +1,4 @@
-"""Commitment against enumeration: the rules of docs/commitment.md, applied to one on/off pattern at a time."""
+"""Commitment against enumeration: the rules of docs/commitment.md, applied to each on/off pattern."""
 
 import math
 import random
@@ -68,7 +68,10 @@ def random_hours(rng, count):
 def ramped_unit(rng, count):
     rules = random_rules(rng, count)
     low, high = rng.choice([-10, 0, 10, 20]), rng.choice([60, 80])
-    varied = [low + rng.choice([0, 10]) for _ in range(count)], [high - rng.choice([0, 20]) for _ in range(count)]
+    varied = (
+        [low + rng.choice([0, 10]) for _ in range(count)],
+        [high - rng.choice([0, 20]) for _ in range(count)],
+    )
     limits = {
         "ramp_up": rng.choice([0, 5, 12, 30]),
         "ramp_down": rng.choice([0, 5, 12, 30]),
@@ -130,7 +133,9 @@ def test_every_pattern_of_one_unit_has_the_cost_that_the_rules_give(seed):
     unit, hours, within_ramps = ramped_unit(rng, count), random_hours(rng, count), rng.random() < 0.6
     reserve = [rng.choice([0, 0, 0, 0, 4, 12]) * (seed % 3 > 0) for _ in hours]
     rest = ThermalUnit("rest", power=(-500, 500), cost=(0, 0, 0), reserve_max=0)
-    system = System(load=50, hours=hours, thermal=[unit, rest], reserve=reserve, reserve_within_ramps=within_ramps)
+    system = System(
+        load=50, hours=hours, thermal=[unit, rest], reserve=reserve, reserve_within_ramps=within_ramps
+    )
     model, highs = system.to_pyomo(), pyo.SolverFactory("appsi_highs")
     prices = [rng.choice([-9, -5, 4]) for _ in hours]
     model.total_cost.expr += sum(price * model.thermal_power["A", t] for t, price in enumerate(prices, 1))
@@ -155,7 +160,9 @@ def test_a_long_memory_of_stops_prices_every_start():
         start_cost=[(0, 1), (1, 20), (4, 300), (10, 4000)],
     )  # fmt: skip
     for _ in range(4):
-        on = [run % 2 for run in range(120) for _ in range(rng.choice([1, 2, 5, 20, 45]) if run % 2 == 0 else 1)]
+        on = [
+            run % 2 for run in range(120) for _ in range(rng.choice([1, 2, 5, 20, 45]) if run % 2 == 0 else 1)
+        ]
         system = System(load=[7 * state for state in on[:120]], hours=hours, thermal=[unit])
         result = hydromodel.solve(system, gap=0)
         assert result.cost == pytest.approx(switching_cost(unit, hours, on[:120]))
@@ -167,7 +174,10 @@ CURVES = {
     "valve": lambda rng: {"cost": (rng.randint(20, 200), 10, 0.01), "valve": (40, 0.11)},
     "zones": lambda rng: {"cost": (rng.randint(20, 200), 10, 0.05), "prohibited_power": [(30, 48)]},
     "curve": lambda rng: {"cost_curve": [(mw, 11 * mw + rng.randint(0, 200)) for mw in (10, 30, 55, 80)]},
-    "heat rate": lambda rng: {"heat_rate": [(10, 13), (45, rng.choice([9, 12])), (80, 10)], "fuel_price": 1.2},
+    "heat rate": lambda rng: {
+        "heat_rate": [(10, 13), (45, rng.choice([9, 12])), (80, 10)],
+        "fuel_price": 1.2,
+    },
     "fuels": lambda rng: {
         "fuels": [
             {"power": (15, 40), "cost": (rng.randint(20, 200), 9, 0.04)},
@@ -197,7 +207,9 @@ def rate(unit, p, emission_price):
     for low, high in unit.prohibited_power:
         cost = np.where((low + 1e-9 < p) & (p < high - 1e-9), np.inf, cost)
     alpha, beta, gamma, eta, delta = unit.emission
-    return within(*unit.power, cost + emission_price * (alpha + beta * p + gamma * p**2 + eta * np.exp(delta * p)))
+    return within(
+        *unit.power, cost + emission_price * (alpha + beta * p + gamma * p**2 + eta * np.exp(delta * p))
+    )
 
 
 def least_total(units, hours, period_cost):
@@ -206,7 +218,10 @@ def least_total(units, hours, period_cost):
     rates = [{state: period_cost(t, state) for state in states} for t in range(len(hours))]
     return min(
         sum(h * costs[state] for h, costs, state in zip(hours, rates, pattern, strict=True))
-        + sum(switching_cost(unit, hours, on) for unit, on in zip(units, zip(*pattern, strict=True), strict=True))
+        + sum(
+            switching_cost(unit, hours, on)
+            for unit, on in zip(units, zip(*pattern, strict=True), strict=True)
+        )
         for pattern in product(states, repeat=len(hours))
     )
 
@@ -226,7 +241,9 @@ def assert_solved(system, expected, **settings):
         name: {key: unit[key] for key in ("power_mw", "discharge", "spill", "pump_mw") if key in unit}
         for name, unit in result.units.items()
     }
-    bare = hydromodel.verify(system, {"units": decisions, "shedding": result.shedding}, exact=True, **settings)
+    bare = hydromodel.verify(
+        system, {"units": decisions, "shedding": result.shedding}, exact=True, **settings
+    )
     assert (bare.feasible, bare.cost) == (True, pytest.approx(result.cost))
 
 
@@ -269,7 +286,9 @@ def test_two_units_of_any_cost_share_the_load_at_the_least_cost(seed):
 
     def period_cost(t, state):
         """A on a fine grid; B takes the rest, or stands at a kink while the rest is shed."""
-        kinks = np.array([15, 30, 40, 48, 55, 70, 0, *(15 + math.pi / 0.11 * np.arange(2)), 40 + math.pi / 0.2])
+        kinks = np.array(
+            [15, 30, 40, 48, 55, 70, 0, *(15 + math.pi / 0.11 * np.arange(2)), 40 + math.pi / 0.2]
+        )
         rests = load[t] - kinks
         exact = (1 - np.sqrt(1 - 4 * b * rests)) / (2 * b) if b else rests
         a = np.concatenate([np.linspace(15, 42 if grid == "dc" else 70, 20001), kinks, exact]) * state[0]
@@ -281,7 +300,9 @@ def test_two_units_of_any_cost_share_the_load_at_the_least_cost(seed):
             cost = cost + (rate(unit, p, price) if is_on else 0)
         return cost.min()
 
-    assert_solved(system, least_total(units, hours, period_cost), **({"network": "dc"} if grid == "dc" else {}))
+    assert_solved(
+        system, least_total(units, hours, period_cost), **({"network": "dc"} if grid == "dc" else {})
+    )
 
 
 TURBINES = {  # the fields, and the output at a discharge
@@ -303,7 +324,9 @@ def test_a_turbine_of_any_kind_stops_when_that_pays(seed):
     hours, inflow = random_hours(rng, count), [rng.choice([4, 9, 15, 26]) for _ in range(count)]
     fields = {"discharge": (8, 20), **fields, **random_rules(rng, count)}
     plant = HydroPlant("H", run_of_river=True, spill=True, inflow=inflow, **fields)
-    system = System(load=60, hours=hours, hydro=[plant], thermal=[ThermalUnit("T", power=(0, 60), cost=(0, 4, 0))])
+    system = System(
+        load=60, hours=hours, hydro=[plant], thermal=[ThermalUnit("T", power=(0, 60), cost=(0, 4, 0))]
+    )
 
     def period_cost(t, state):
         return 240 if not state[0] else math.inf if inflow[t] < 8 else 4 * (60 - output(min(inflow[t], 20)))
@@ -344,7 +367,9 @@ def test_a_stopped_turbine_with_a_varying_head_gives_and_uses_nothing():
     assert result.feasible
     assert result.on["H1"].tolist()[:3] == [0, 0, 0]
     c = system.units["H1"].curve
-    for on, p, q, v in zip(*(result.units["H1"][key] for key in ("on", "power_mw", "discharge", "volume")), strict=True):
+    for on, p, q, v in zip(
+        *(result.units["H1"][key] for key in ("on", "power_mw", "discharge", "volume")), strict=True
+    ):
         assert p == pytest.approx(on * np.dot(c, [v * v, q * q, v * q, v, q, 1]), abs=1e-5)
         assert q >= 5 - 1e-6 if on else q == pytest.approx(0, abs=1e-6)
 

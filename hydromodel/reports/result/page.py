@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from itertools import pairwise
 
 from hydromodel._disk.atomic import write_text
 from hydromodel.errors import shortened
@@ -10,7 +11,7 @@ from hydromodel.reports.page import Page, Section, Tile, figures
 from hydromodel.reports.result.plots import MOST_PANELS, ResultPlots
 from hydromodel.reports.result.schedule_plots import energy, kind_of, series_of
 from hydromodel.results import Result
-from hydromodel.results.summary import cut_short, money, shed_mwh
+from hydromodel.results.summary import UNBOUNDED, cut_short, money, shed_mwh
 from hydromodel.results.tables import Column, Table, spans
 
 _VERDICTS = {
@@ -36,6 +37,8 @@ def result_html(result: Result) -> str:
 
 
 def _page(result: Result, sections: list[Section]) -> Page:
+    if result.stop == "unbounded":
+        return Page(result.case, UNBOUNDED.capitalize(), "bad", [], sections)
     verdict = _VERDICTS.get(result.status, result.status)
     if cause := cut_short(result):
         verdict += f" It ended early: {cause}."
@@ -88,6 +91,7 @@ def schedule_figures(result: Result) -> Iterator[Section]:
     unrated = "The largest flows. No branch has a rating."
     wanted = [
         ("Dispatch", plot.dispatch, ""),
+        ("Commitment", plot.commitment, ""),
         ("Volumes", plot.volumes, selection("volume")),
         ("Discharges", plot.discharges, selection("discharge")),
         *([("Cascade", plot.cascade, river)] if system and system.cascade.edges else []),
@@ -134,11 +138,25 @@ def _units(result: Result) -> Table:
     rows = [
         {"name": name, "kind": kind_of(result, name), "mwh": energy(result, name)}
         | {"least": min(power), "most": max(power), "volume": result.units[name].get("volume", [None])[-1]}
+        | _running(result, name)
         for name, power in series_of(result, "power_mw").items()
     ]
     columns = [Column("name", "Unit"), Column("kind", "Kind"), Column("mwh", "Energy (MWh)", ",.1f")]
     columns += [Column("least", "Least (MW)", ",.1f"), Column("most", "Most (MW)", ",.1f")]
+    columns += [Column("hours", "On (h)", ",.6g"), Column("starts", "Starts", "d")]
     return Table([*columns, Column("volume", "Final volume", ",.2f")], rows).filled()
+
+
+def _running(result: Result, name: str) -> dict[str, float]:
+    """A start in the first period shows only beside the system."""
+    if (on := result.units[name].get("on")) is None:
+        return {}
+    units = result.system.thermal + result.system.hydro if result.system else ()
+    was_off = any(unit.name == name and unit.hours_off_before is not None for unit in units)
+    return {
+        "hours": sum(hours for hours, state in zip(result.hours, on, strict=True) if state),
+        "starts": sum(now > before for before, now in pairwise([0 if was_off else on[0], *on])),
+    }
 
 
 def _variables(result: Result, most: int) -> Iterator[Section]:

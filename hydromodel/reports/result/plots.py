@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from hydromodel.errors import InputError, did_you_mean
 from hydromodel.reports.chart import (
     BLUE,
@@ -17,7 +15,7 @@ from hydromodel.reports.chart import (
     new_chart,
     styled,
 )
-from hydromodel.reports.result import cascade_plot, network_plots, schedule_plots
+from hydromodel.reports.result import cascade_plot, commitment_plot, network_plots, schedule_plots
 from hydromodel.results import Result
 
 MOST_PANELS = 48
@@ -41,6 +39,17 @@ class ResultPlots:
         _need(schedule_plots.series_of(self._result, "power_mw"), "dispatch", "units")
         return schedule_plots.dispatch(self._result)
 
+    def commitment(self, units: Plants = None) -> Chart:
+        """When each committable unit is on."""
+        known = list(schedule_plots.series_of(self._result, "on"))
+        _need(known, "commitment", "committable units")
+        names = [units] if isinstance(units, str) else list(dict.fromkeys(() if units is None else units))
+        if unknown := [name for name in names if name not in known]:
+            raise InputError(
+                *(f"plot.commitment: '{n}' is no committable unit{did_you_mean(n, known)}" for n in unknown)
+            )
+        return commitment_plot.commitment(self._result, names or known, shows_all=bool(names))
+
     def volumes(self, plants: Plants = None) -> Chart:
         """Reservoir volumes with their limits and final targets."""
         return schedule_plots.volumes(self._result, self._chosen("volume", plants))
@@ -58,7 +67,7 @@ class ResultPlots:
 
     def prices(self) -> Chart:
         """Marginal prices; on a network also their range over the buses."""
-        _need(np.isfinite(self._result.totals.get("price", [])).any(), "prices", _DUALS)
+        _need(schedule_plots.is_known(self._result.totals.get("price", [])), "prices", _DUALS)
         return schedule_plots.prices(self._result)
 
     def water_values(self, plants: Plants = None) -> Chart:
@@ -113,7 +122,7 @@ class ResultPlots:
         return names
 
 
-_DUALS = "such multipliers; the solvers hybrid and ipopt give them for a feasible schedule"
+_DUALS = "such multipliers; the cuckoo solvers give none, and the others only for a feasible schedule"
 
 
 def _need(data: object, plot: str, what: str) -> None:

@@ -51,8 +51,12 @@ def energy(result: Result, name: str) -> float:
     return float(np.dot(result.hours, result.units[name].get("power_mw", np.zeros(len(result.hours)))))
 
 
+def is_known(values: Sequence[float]) -> bool:
+    return not np.isnan(values).all()
+
+
 def series_of(result: Result, key: str) -> dict[str, list[float]]:
-    return {name: unit[key] for name, unit in result.units.items() if np.isfinite(unit.get(key, [])).any()}
+    return {name: unit[key] for name, unit in result.units.items() if is_known(unit.get(key, []))}
 
 
 def _layers(result: Result) -> Iterator[_Layer]:
@@ -199,6 +203,8 @@ def prices(result: Result) -> Chart:
     if reserve := result.totals.get("reserve_price"):
         entries.append((time.steps(axes, reserve, color=PALETTE[1]), "Reserve"))
     _hide_noise(axes)
+    entries += _mark_infinite(axes, time, [result.totals["price"], *nodal, *filter(None, [reserve])])
+    axes.set_title(price_basis(result))
     axes.grid(axis="y")
     if len(entries) > 1:
         add_legend(axes, entries)
@@ -210,13 +216,37 @@ def water_values(result: Result, names: Sequence[str]) -> Chart:
     time, label = Timeline(result), f"Water value ({result.currency} per {result.volume_unit or 'unit'})"
     values = {name: result.units[name]["water_value"] for name in names}
     if len(values) > len(PALETTE):
-        return time.heatmap(values, label, cmap="viridis")[0]
+        chart, axes = time.heatmap(values, label, cmap="viridis")
+        blanks = "Blank where infinite" * bool(np.isinf(list(values.values())).any())
+        axes.set_title(". ".join(filter(None, [price_basis(result), blanks])))
+        return chart
     chart, axes = time.chart(2.3, label)
     lines = [time.steps(axes, series, color=c) for series, c in zip(values.values(), PALETTE, strict=False)]
     _hide_noise(axes)
+    axes.set_title(price_basis(result))
     axes.grid(axis="y")
-    add_legend(axes, list(zip(lines, values, strict=True)))
+    add_legend(axes, [*zip(lines, values, strict=True), *_mark_infinite(axes, time, list(values.values()))])
     return chart
+
+
+def price_basis(result: Result) -> str:
+    """What prices and water values are the slopes of, where that is not simply the cost."""
+    parts = ["with the commitment held"] * any("on" in unit for unit in result.units.values())
+    parts += ["on the convex envelope of the costs"] * any("convex envelope" in note for note in result.notes)
+    return ", and ".join(parts).capitalize()
+
+
+def _mark_infinite(axes: Any, time: Timeline, series: Sequence[Any]) -> list[tuple[Any, str]]:
+    """A line breaks there, so an arrowhead at the plot's edge says why."""
+    middles, entries = (time.edges[:-1] + time.edges[1:]) / 2, []
+    for end, height, marker, label in (
+        (np.inf, 0.97, "^", "Infinite"),
+        (-np.inf, 0.03, "v", "Minus infinity"),
+    ):
+        if (where := np.equal(series, end).any(axis=0)).any():
+            style = {"color": RED, "markersize": 4, "transform": axes.get_xaxis_transform()}
+            entries.append((axes.plot(middles[where], [height] * where.sum(), marker, **style)[0], label))
+    return entries
 
 
 def _hide_noise(axes: Any) -> None:

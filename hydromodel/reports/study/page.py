@@ -14,6 +14,8 @@ from hydromodel.results.trials.significance import LEVEL
 
 _MOST_PAIRS = 30
 _COSTS = ("entry", "trials", "success_rate", "min", "mean", "max", "std", "seconds", "evaluations")
+from hydromodel.results.trials.plan import ENGINES
+
 _GAPS = ("entry", "best_gap_to_ipopt", "mean_gap_to_ipopt", "best_gap_to_bound", "mean_gap_to_bound")
 
 
@@ -71,10 +73,10 @@ def _gaps(study: Analysis) -> Iterator[Section]:
         )
         yield Section("Cross-validation", text, table=study.table("cross_validation").without("optimum"))
     elif study.best is not None and (study.ipopt_cost is not None or study.bound is not None):
-        known = {"IPOPT's result is": study.ipopt_cost, "The proven bound is": study.bound}
+        known = {f"{study.reference_name}'s result is": study.ipopt_cost, "The proven bound is": study.bound}
         text = " ".join(f"{words} {money(value)}." for words, value in known.items() if value is not None)
         table = study.table("statistics").only(*_GAPS).filled()
-        yield Section("Gaps", f"{text} A negative gap beats IPOPT.", table=table)
+        yield Section("Gaps", f"{text} A negative gap beats {study.reference_name}.", table=table)
 
 
 def _published(study: Analysis) -> Iterator[Section]:
@@ -97,7 +99,7 @@ def _figures(study: Analysis) -> Iterator[Section]:
     if len(entries) > MOST_CURVES:
         bands += " Each solver is shown with the parameters that give its best mean."
     wanted = [_distribution(study), ("Convergence", plot.convergence, bands)]
-    if not study.plan.budget.time_limit and any(entry.solver in ("hybrid", "ipopt") for entry in entries):
+    if not study.plan.budget.time_limit and any(entry.solver in ENGINES for entry in entries):
         wanted.append(("Convergence in time", partial(plot.convergence, "seconds"), ""))
     for key in dict.fromkeys(key for entry in entries for key in entry.swept):
         wanted.append((f"Sweep of {key}", partial(plot.sweep, key), "The mean, and the range of the trials."))

@@ -147,7 +147,12 @@ class StudyPlots:
         marks = [
             ("Proven optimum", study.optimum, GREY, "--"),
             ("Proven bound", study.bound if study.optimum is None else None, GREY, "--"),
-            ("IPOPT's result", study.ipopt_cost if study.optimum is None else None, INK, ":"),
+            (
+                f"{study.reference_name}'s result",
+                study.ipopt_cost if study.optimum is None else None,
+                INK,
+                ":",
+            ),
             ("Best published", published, PALETTE[7], "-."),
         ]
         return [

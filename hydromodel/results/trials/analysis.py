@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 from hydromodel.errors import InputError, did_you_mean, shortened
-from hydromodel.results.summary import money
+from hydromodel.results.summary import UNBOUNDED, money
 from hydromodel.results.tables import Table, spans
 from hydromodel.results.trials import tables
-from hydromodel.results.trials.plan import HYBRID_MOST_SOLVES, HYBRID_STALL, REFERENCE
+from hydromodel.results.trials.plan import ENGINES, HYBRID_MOST_SOLVES, HYBRID_STALL, REFERENCE, SCIP_STALL
 from hydromodel.results.trials.significance import SAME_COST, is_too_small
 from hydromodel.results.trials.standings import Standings
 
@@ -45,7 +45,10 @@ class Analysis(Standings):
             distances = self.table("cross_validation").only("entry", "best_distance", "mean_distance")
             parts.append(f"Cross-validation: the proven optimum is {money(self.optimum)}\n{distances.text()}")
         elif self.bound is not None and self.ipopt_cost is not None:
-            parts.append(f"IPOPT reaches {money(self.ipopt_cost)}; the proven bound is {money(self.bound)}")
+            parts.append(
+                f"{self.reference_name} reaches {money(self.ipopt_cost)}; the proven bound is "
+                f"{money(self.bound)}"
+            )
         if (published := self.table("published")).rows:
             figures = published.only("method", "published_min", "published_mean", "published_max").filled()
             parts.append(f"Published, under the papers' own budgets\n{figures.text()}")
@@ -105,26 +108,31 @@ class Analysis(Standings):
         notes += shortened(
             [f"{label} failed in {n} of its trials: {why}" for (label, why), n in errors.items()]
         )
-        reference = self.trials.get(REFERENCE)
-        if reference is None:
+        reference, name = self.trials.get(REFERENCE), self.reference_name
+        if any(trial.result and trial.result.stop == "unbounded" for trial in self.trials.values()):
+            notes.append(f"The model is {UNBOUNDED}.")
+        elif reference is None and name != "IPOPT":
+            notes.append(f"{name} has not made its reference run, so there are no gaps to it.")
+        elif reference is None:
             notes.append("IPOPT did not run, which needs the 'ipopt' extra, so there are no gaps.")
         elif reference.result is None:
-            notes.append(f"IPOPT's reference run failed: {reference.error}")
+            notes.append(f"{name}'s reference run failed: {reference.error}")
         elif not reference.feasible:
-            notes += ["IPOPT found no feasible schedule.", *shortened(reference.result.impossibilities)]
+            notes += [f"{name} found no feasible schedule.", *shortened(reference.result.impossibilities)]
         tests = self.table("tests").rows
         if tests and not any(row["better"] for row in tests) and is_too_small(len(plan.seeds), len(tests)):
             notes.append(f"{len(plan.seeds)} trials each are too few for the rank-sum test to name a winner.")
         for key in dict.fromkeys(key for entry in plan.entries for key in entry.swept):
             if unswept := dict.fromkeys(entry.solver for entry in plan.entries if key not in entry.swept):
                 notes.append(f"The sweep of {key} does not apply to {', '.join(unswept)}.")
-        if plan.budget.time_limit is None and (nlp := sorted(solvers & {"hybrid", "ipopt"})):
-            notes.append(
-                f"One evaluation of {' or '.join(nlp)} is a whole NLP solve, so compare times as well."
-            )
-            if "hybrid" in nlp:
+        if plan.budget.time_limit is None and (nlp := sorted(solvers & set(ENGINES))):
+            kind = "NLP solve" if name == "IPOPT" and {*nlp} <= {"hybrid", "ipopt"} else "solve"
+            notes.append(f"One evaluation of {' or '.join(nlp)} is a whole {kind}, so compare times as well.")
+            for solver in sorted({"hybrid", "highs"} & solvers):
                 notes.append(
-                    f"hybrid also stops after {HYBRID_STALL} generations without improvement, "
+                    f"{solver} also stops after {HYBRID_STALL} generations without improvement, "
                     f"or {HYBRID_MOST_SOLVES:,} solves."
                 )
+            if "scip" in nlp:
+                notes.append(f"scip stops after {SCIP_STALL:,} nodes without improvement.")
         return notes

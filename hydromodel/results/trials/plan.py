@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 # An evaluation of `hybrid` is a whole NLP solve, so a budget meant for cuckoo search would take it hours.
 HYBRID_STALL = 20
 HYBRID_MOST_SOLVES = 1000
+SCIP_STALL = 10_000  # nodes
 
 
 class Task(NamedTuple):
@@ -15,8 +16,10 @@ class Task(NamedTuple):
     seed: int
 
 
-# IPOPT's own result, against which every entry is measured.
+# The run against which every entry is measured, and its limits by solver. They read no clock, so it repeats.
 REFERENCE = Task(-1, 0)
+REFERENCE_LIMITS: dict[str, dict[str, Any]] = {"ipopt": {}, "highs": {"gap": 1e-4, "iterations": 3}}
+ENGINES = ("hybrid", "ipopt", "highs", "scip")  # the solvers that are no cuckoo search
 
 
 class _Stored(BaseModel):
@@ -38,17 +41,20 @@ class Budget(_Stored):
     time_limit: float | None = None
     iterations: int | None = None
     paper: bool = False
+    gap: float | None = None
 
     def limits(self, solver: str) -> dict[str, Any]:
         """The keywords that hold a solver to this budget."""
         limits = self.model_dump(exclude_defaults=True)
-        if solver in ("hybrid", "ipopt"):
+        if solver in ENGINES:
             limits.pop("paper", None)
-        if solver == "ipopt":  # its iterations are interior-point steps, not generations
+        if solver in ("ipopt", "scip"):  # their iterations are no generations
             limits.pop("iterations", None)
-        if solver == "hybrid" and self.time_limit is None:
+        if solver in ("hybrid", "highs") and self.time_limit is None:
             solves = min(self.evaluations or HYBRID_MOST_SOLVES, HYBRID_MOST_SOLVES)
             limits |= {"evaluations": solves, "stall": HYBRID_STALL}
+        if solver == "scip" and self.time_limit is None:
+            limits["stall"] = SCIP_STALL
         return limits
 
     def __str__(self) -> str:
@@ -56,8 +62,9 @@ class Budget(_Stored):
             self.evaluations and f"{self.evaluations:,} evaluations",
             self.iterations and f"{self.iterations:,} iterations",
             self.time_limit and f"{self.time_limit:g} s",
+            self.gap is not None and f"a proven gap of {100 * self.gap:g}%",
         ]
-        return " or ".join(limit for limit in limits if limit) or "its paper's protocol"
+        return " or ".join(limit for limit in (self.paper and "its paper's protocol", *limits) if limit)
 
 
 class Plan(_Stored):
@@ -66,6 +73,7 @@ class Plan(_Stored):
     network: str | None = None
     maximises: bool = False
     built_in: bool = False  # whether the published figures of `case` belong to this model
+    reference: str = "ipopt"  # the solver of the reference run
     entries: list[Entry]
     seeds: list[int]
     budget: Budget

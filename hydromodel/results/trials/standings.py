@@ -31,7 +31,13 @@ class Standings:
         return replace(self.winner[1], system=self.system)
 
     @cached_property
+    def reference_name(self) -> str:
+        ran = self.trials[REFERENCE].result if REFERENCE in self.trials else None
+        return "HiGHS" if (ran.solver if ran else self.plan.reference) == "highs" else "IPOPT"
+
+    @cached_property
     def ipopt_cost(self) -> float | None:
+        """Of the reference run, whichever solver made it."""
         reference = _feasible(trial for task, trial in self.trials.items() if task == REFERENCE)
         return reference[0].cost if reference else None
 
@@ -78,4 +84,4 @@ class Standings:
 
 
 def _feasible(trials: Iterable[Trial]) -> list[Result]:
-    return [trial.result for trial in trials if trial.result is not None and trial.result.feasible]
+    return [trial.result for trial in trials if trial.result is not None and trial.feasible]

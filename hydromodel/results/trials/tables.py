@@ -63,8 +63,8 @@ def statistics_table(study: Standings) -> Table:
         Column("std", "Std", _spread),
         Column("seconds", "Time (s)", ".2f"),
         Column("evaluations", "Evaluations", ",.0f"),
-        Column("best_gap_to_ipopt", "Best to IPOPT", _GAP),
-        Column("mean_gap_to_ipopt", "Mean to IPOPT", _GAP),
+        Column("best_gap_to_ipopt", f"Best to {study.reference_name}", _GAP),
+        Column("mean_gap_to_ipopt", f"Mean to {study.reference_name}", _GAP),
         Column("best_gap_to_bound", "Best to bound", _GAP),
         Column("mean_gap_to_bound", "Mean to bound", _GAP),
     ]

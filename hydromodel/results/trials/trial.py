@@ -24,4 +24,4 @@ class Trial:
 
     @property
     def feasible(self) -> bool:
-        return self.result is not None and self.result.feasible
+        return self.result is not None and self.result.feasible and self.result.stop != "unbounded"

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from hydromodel._version import __version__
 
-_LIBRARIES = ("pyomo", "numpy", "scipy", "numba", "casadi", "pandapower")
+_LIBRARIES = ("pyomo", "numpy", "scipy", "numba", "casadi", "highspy", "pyscipopt", "pandapower")
 
 
 @cache

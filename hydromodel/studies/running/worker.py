@@ -8,7 +8,7 @@ from typing import Any
 from hydromodel import api
 from hydromodel.errors import HydromodelError
 from hydromodel.results.storage import FORMAT
-from hydromodel.results.trials.plan import REFERENCE, Plan, Task
+from hydromodel.results.trials.plan import REFERENCE, REFERENCE_LIMITS, Plan, Task
 from hydromodel.solvers.cuckoo import Variant
 from hydromodel.studies.running.machine import describe_machine
 
@@ -40,7 +40,7 @@ def run_trial(package: bytes, task: Task) -> dict[str, Any]:
 
 def _settings(plan: Plan, solvers: list[Any], task: Task) -> tuple[Any, dict[str, Any]]:
     if task == REFERENCE:
-        return "ipopt", {}
+        return plan.reference, REFERENCE_LIMITS[plan.reference]
     entry = plan.entries[task.entry]
     return solvers[task.entry], {**plan.budget.limits(entry.solver), **entry.options}
 
@@ -50,7 +50,7 @@ def _warm_up(package: bytes, solver: Any) -> None:
     if not isinstance(solver, str | Variant):
         return
     plan, problem, _ = pickle.loads(package)
-    key = plan.model, *(("nlp", "") if isinstance(solver, str) else ("cuckoo", str(solver.operators)))
+    key = plan.model, *((solver, "") if isinstance(solver, str) else ("cuckoo", str(solver.operators)))
     if key not in _warm:
         limit: dict[str, Any] = {"time_limit": 1e-6} if isinstance(solver, str) else {"iterations": 0}
         with suppress(HydromodelError):  # the trial itself will say it
