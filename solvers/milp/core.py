@@ -25,7 +25,9 @@ _NODES = 500
 class Core:
     """`highs` has just solved the LP of `folding`."""
 
-    def __init__(self, bench: Workbench, stage: Stage, folding: Folding, highs: Highs, root: np.ndarray) -> None:
+    def __init__(
+        self, bench: Workbench, stage: Stage, folding: Folding, highs: Highs, root: np.ndarray
+    ) -> None:
         self._bench, self._stage, self._folding, self._highs, self._root = bench, stage, folding, highs, root
         self._program, self._basis = folding.program, highs.basis
         self._is_inside = np.abs(root - np.round(root)) > 1e-6
@@ -61,7 +63,11 @@ class Core:
                 return answer
             order = np.argsort(-(values[fractional] % 1) + noise * best.rng.normal(size=len(fractional)))
             batch = fractional[order[: math.ceil(_BATCH_SHARE * len(order))]]
-            for chosen, side, rounding in ((batch, 0, np.ceil), (batch[:1], 0, np.ceil), (batch[:1], 1, np.floor)):
+            for chosen, side, rounding in (
+                (batch, 0, np.ceil),
+                (batch[:1], 0, np.ceil),
+                (batch[:1], 1, np.floor),
+            ):
                 trial = bounds.copy()
                 trial[side, chosen] = rounding(values[chosen])
                 highs.set_columns(batch, *trial[:, batch])

@@ -5,11 +5,11 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from hydromodel.translator.graph.program import Program
 from hydromodel.solvers.milp.engine import Answer
 from hydromodel.solvers.milp.symmetry import Folding
 from hydromodel.solvers.milp.workbench import QUICK, Workbench
 from hydromodel.solvers.run import PROVEN_GAP, Run
+from hydromodel.translator.graph.program import Program
 
 _FLIGHT_SHARE = 0.12  # of the time for a series of flights, at most, for one of them
 _IDLE_FLIGHTS = 10  # without a gain end the series
@@ -43,14 +43,20 @@ class Flights:
         point = np.round(folding.folded(relaxation.lifted(stage, best.values)))
         choices = folding.program.integer & (owners >= 0)
         self._windows = windows = self._windows or Windows(best.program, owners[choices])
-        doubts = np.abs(best.values - (best.values if fractional is None else fractional)) * best.program.integer
+        doubts = (
+            np.abs(best.values - (best.values if fractional is None else fractional)) * best.program.integer
+        )
         gap, cost = max(min(best.gap / 50, 1e-4), PROVEN_GAP), best.cost
         least_gain, found = gap * abs(cost) / 10, Answer("stopped", None, cost, -math.inf)
         flown, idle = 0, self._idle
-        while self._may_go_on(part) and (found.point is None or flown < (1 if relaxation.is_branching else _BATCH)):
+        while self._may_go_on(part) and (
+            found.point is None or flown < (1 if relaxation.is_branching else _BATCH)
+        ):
             is_free = windows.draw(best.rng, self._levy(), doubts)[owners]
             window = folding.program.fixed(choices & ~is_free, point)
-            answer = bench.solve(window, part.part(_FLIGHT_SHARE, of_whole=True), point, mip_rel_gap=gap, **QUICK)
+            answer = bench.solve(
+                window, part.part(_FLIGHT_SHARE, of_whole=True), point, mip_rel_gap=gap, **QUICK
+            )
             is_gain = answer.objective < found.objective - least_gain
             if is_gain and answer.point is not None:
                 found, point = answer, np.round(answer.point)

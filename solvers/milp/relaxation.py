@@ -1,12 +1,12 @@
 """A mixed-integer linear relaxation of a program, which tightens wherever a solution shows it to be loose."""
 
-from pyomo.common.gc_manager import PauseGC
 import math
 from collections import defaultdict
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from hydromodel.solvers.milp.linear import Builder, LinearProgram
 from hydromodel.solvers.milp.restatement import Restatement

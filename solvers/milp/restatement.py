@@ -1,6 +1,5 @@
 """A program's graph as linear rows over columns, of which some stand for curves and products."""
 
-from hydromodel.translator.graph.capacities import covers
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -21,6 +20,7 @@ from hydromodel.solvers.milp.terms import (
     add_envelope,
     add_outline,
 )
+from hydromodel.translator.graph.capacities import covers
 from hydromodel.translator.graph.gates import Gate, binaries, find_gates
 from hydromodel.translator.graph.intervals import Interval, enclose
 from hydromodel.translator.graph.nodes import Graph, Node
@@ -110,7 +110,8 @@ class Restatement:
                 _add(form, self._operation(atom), weight)
         crossed = {column for pair in products if ONE not in pair and pair[0] != pair[1] for column in pair}
         for leaf, parts in alone.items():
-            # One curve for all of a unit's cost: apart, identical units could share out each part their own way.
+            # One curve for all of a unit's cost: apart, identical units could share out each part their own
+            # way.
             if leaf not in crossed and (leaf, leaf) in products:
                 parts.append((self.graph.multiply(leaf, leaf), products.pop((leaf, leaf))))
             if (column := self._curve(self.graph.sum(parts), leaf, leaf)) is not None:

@@ -1,6 +1,5 @@
 """The loop on HiGHS: solve the relaxation, settle its choices into a true point, tighten, and repeat."""
 
-from hydromodel.solvers.milp.core import Core
 import math
 from collections.abc import Callable
 
@@ -8,12 +7,13 @@ import numpy as np
 
 from hydromodel.feasibility import TOLERANCE
 from hydromodel.solvers.incumbent import Incumbent
+from hydromodel.solvers.milp.core import Core
 from hydromodel.solvers.milp.engine import Answer, Highs
 from hydromodel.solvers.milp.flights import Flights
 from hydromodel.solvers.milp.relaxation import Stage
 from hydromodel.solvers.milp.settling import settle
 from hydromodel.solvers.milp.symmetry import Folding
-from hydromodel.solvers.milp.workbench import QUICK, Workbench
+from hydromodel.solvers.milp.workbench import Workbench
 from hydromodel.solvers.run import PROVEN_GAP, Stop
 
 _ROOT_ROUNDS = 6  # of tangents on the LP; they are cheap there, and later ones gain little
@@ -145,7 +145,9 @@ class Search:
 
         def watch(objective: float, bound: float) -> bool:
             is_enough = best.is_feasible and math.isfinite(bound) and run.accepts(best.cost, bound)
-            return best.watch() or is_enough or (objective < math.inf and (objective <= goal or bool(part.halt)))
+            return (
+                best.watch() or is_enough or (objective < math.inf and (objective <= goal or bool(part.halt)))
+            )
 
         best.solves += 1
         return highs.solve(bench.part().seconds_left, watch)
@@ -159,7 +161,9 @@ class Search:
     def _find_closest(self) -> None:
         """The relaxation has no point: a proof, unless its least violation is within the tolerance."""
         best, relaxation = self._best, self._relaxation
-        answer = self._bench.solve(relaxation.elastic(), self._run.part(0.8), mip_rel_gap=0.01, mip_max_nodes=_NODES)
+        answer = self._bench.solve(
+            relaxation.elastic(), self._run.part(0.8), mip_rel_gap=0.01, mip_max_nodes=_NODES
+        )
         if answer.point is not None:
             values = answer.point[: len(relaxation.stage.program.cost)]
             best.consider(settle(best, relaxation.guide(values), relaxation.sides(values)))

@@ -44,7 +44,9 @@ class Workbench:
         kept = run.share_of_rest(1.3 * max(self._finishing[-3:])) if self._finishing else _FINISH_SHARE
         return run.part(share * max(1 - kept, 0.0))
 
-    def solve(self, program: LinearProgram, part: Run, start: np.ndarray | None = None, **options: Any) -> Answer:
+    def solve(
+        self, program: LinearProgram, part: Run, start: np.ndarray | None = None, **options: Any
+    ) -> Answer:
         highs = Highs(program, **self.options, **options)
         if start is not None:
             highs.start_from(start)
@@ -60,7 +62,9 @@ class Workbench:
                 slack = max(gap, 1e-6) * max(abs(answer.objective), 1.0)
                 options = {"objective_target": answer.objective + slack / 10, "mip_rel_gap": gap / 10}
                 highs = Highs(folding.unfolding(values), **self.options, **QUICK, **options)
-                whole = highs.solve(watch=lambda objective, _: best.watch() and (best.is_feasible or objective < math.inf))
+                whole = highs.solve(
+                    watch=lambda objective, _: best.watch() and (best.is_feasible or objective < math.inf)
+                )
                 values, is_exact = whole.point, whole.objective <= answer.objective + slack
             if values is not None:
                 values = self._settle(stage.program, values)
@@ -75,7 +79,11 @@ class Workbench:
         best.consider(guide)
         violation, cost = best.program.judge(guide)
         key = hash(choices[program.integer].astype(int).tobytes())
-        is_true = not violation and cost <= held.objective + _SAME * max(1.0, abs(cost)) and not relaxation.has_products
+        is_true = (
+            not violation
+            and cost <= held.objective + _SAME * max(1.0, abs(cost))
+            and not relaxation.has_products
+        )
         if not is_true and (key not in self._settled or not best.is_feasible or relaxation.has_products):
             self._settled.add(key)
             point = settle(best, guide, relaxation.sides(values))

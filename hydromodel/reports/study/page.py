@@ -10,11 +10,11 @@ from hydromodel.reports.study.plots import MOST_CURVES, StudyPlots
 from hydromodel.results.summary import money
 from hydromodel.results.tables import spans
 from hydromodel.results.trials.analysis import Analysis
+from hydromodel.results.trials.plan import ENGINES
 from hydromodel.results.trials.significance import LEVEL
 
 _MOST_PAIRS = 30
 _COSTS = ("entry", "trials", "success_rate", "min", "mean", "max", "std", "seconds", "evaluations")
-from hydromodel.results.trials.plan import ENGINES
 
 _GAPS = ("entry", "best_gap_to_ipopt", "mean_gap_to_ipopt", "best_gap_to_bound", "mean_gap_to_bound")
 

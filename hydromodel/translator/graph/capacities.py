@@ -23,7 +23,9 @@ def covers(program: Program, gates: dict[int, Gate]) -> Iterator[Cover]:
         if form is None or len(switches) < 2 + (not row.is_equality):
             continue
         sides = [(1.0, row.lower - form[1]), (-1.0, form[1] - row.upper)]
-        found = [({v: sign * w for v, w in form[0].items()}, low) for sign, low in sides if low > -float("inf")]
+        found = [
+            ({v: sign * w for v, w in form[0].items()}, low) for sign, low in sides if low > -float("inf")
+        ]
         if row.is_equality:
             balances.append((switches, found))
         else:

@@ -1,6 +1,5 @@
 """A Pyomo model as a mathematical program on one expression graph."""
 
-from pyomo.common.gc_manager import PauseGC
 import copy
 import math
 from collections.abc import Iterator
@@ -8,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from hydromodel.errors import TranslationError
 from hydromodel.feasibility import SCALE_SUFFIX, TOLERANCE, Model, suffix_values

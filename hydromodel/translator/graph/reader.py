@@ -38,13 +38,19 @@ class ExpressionReader:
                 continue
             if top.is_expression_type():
                 is_sum = isinstance(top, expr.SumExpression)
-                args, weights = zip(*map(_weighted, top.args), strict=True) if is_sum and top.nargs() else (top.args, ())
+                args, weights = (
+                    zip(*map(_weighted, top.args), strict=True) if is_sum and top.nargs() else (top.args, ())
+                )
                 unread = [a for a in args if type(a) not in native_types and id(a) not in self._read]
                 if unread:
                     stack += reversed(unread)
                     continue
                 nodes = [self._node(arg, owner) for arg in args]
-                node = self.graph.sum(zip(nodes, weights, strict=True)) if is_sum else self._operation(top, nodes, owner)
+                node = (
+                    self.graph.sum(zip(nodes, weights, strict=True))
+                    if is_sum
+                    else self._operation(top, nodes, owner)
+                )
             elif top.is_constant():
                 node = self._node(top(), owner)
             else:
