@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from hydromodel.feasibility import TOLERANCE, Violation
-from hydromodel.solvers.run import Progress
+from hydromodel.feasibility import Violation
+from hydromodel.solvers.run import Progress, relative_gap
 from hydromodel.system import System
 
 # In a file, null stands for a number that is not finite.
@@ -55,10 +55,20 @@ class Contents:
             self.currency = self.system.currency
 
     @property
+    def revenue(self) -> float | None:
+        """What the sales earn; None without a market."""
+        return 0.0 - self.cost_parts["sales"] if "sales" in self.cost_parts else None
+
+    @property
+    def profit(self) -> float | None:
+        """The cost with its sign turned, for a producer with a market and no load; else None."""
+        return None if self.revenue is None or any(self.totals.get("load_mw", ())) else 0.0 - self.cost
+
+    @property
     def gap(self) -> float | None:
         """How far from optimal the cost can be, as a share of the cost; None without a proven bound."""
         bound = self.upper_bound if self.lower_bound is None else self.lower_bound
         if bound is None or not self.feasible:
             return None
-        distance = bound - self.cost if self.lower_bound is None else self.cost - bound
-        return max(0.0, distance) / (abs(self.cost) if abs(self.cost) > TOLERANCE else 1.0)
+        sense = -1 if self.lower_bound is None else 1
+        return relative_gap(sense * self.cost, sense * bound)

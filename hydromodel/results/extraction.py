@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import pyomo.environ as pyo
 
 from hydromodel.declaration import connections
+from hydromodel.declaration.components.levels import DOWNSTREAM
 from hydromodel.declaration.components.values import at
 from hydromodel.errors import shortened
-from hydromodel.feasibility import Model, Violation, evaluate, maximises
+from hydromodel.feasibility import TOLERANCE, Model, Violation, evaluate, maximises
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.operating_limits import offered_reserve, reserve_providers
 from hydromodel.formulation.parts import Origin
@@ -17,6 +19,8 @@ from hydromodel.results.contents import SeriesByName
 from hydromodel.results.result import Result
 from hydromodel.results.storage import plain
 from hydromodel.solvers.driver import Solution
+from hydromodel.solvers.finishing.prices import Prices
+from hydromodel.translator import read_model
 
 # Rows whose duals are shown for a rising right-hand side, and for a wider limit.
 _RAISED = ("power_balance", "network.p_balance", "spinning_reserve", "water_balance", "water_budget")
@@ -27,6 +31,11 @@ KEY_OF_COMPONENT = {
     "thermal_power": "power_mw",
     "hydro_power": "power_mw",
     "renewable_power": "power_mw",
+    "market_power": "power_mw",
+    "battery_power": "power_mw",
+    "battery_charge": "charge_mw",
+    "battery_discharge": "discharge_mw",
+    "stored_energy": "energy_mwh",
     "discharge": "discharge",
     "spill": "spill",
     "volume": "volume",
@@ -59,7 +68,7 @@ def result_of(model: Model, solution: Solution) -> Result:
         history=list(solution.history),
         **contents(model, _one_sided(model, solution) if check.feasible else {}),
     )
-    result.notes += _price_notes(model, result, solution)
+    result.notes += [*_price_notes(model, result, solution), *tailwater_notes(result)]
     if result.feasible:
         replay(model, result)
     return result
@@ -73,7 +82,36 @@ def _one_sided(model: Model, solution: Solution) -> Duals:
         [row for name in names for row in (model.find_component(name) or {}).values()]
         for names in (_RAISED, _EASED)
     )
-    return solution.prices.one_sided(raised, eased)
+    duals = solution.prices.one_sided(raised, eased)
+    freed = _with_idle_batteries_free(model, duals)
+    return freed.one_sided(raised, eased) if freed is not None and freed.duals else duals
+
+
+def _with_idle_batteries_free(model: Model, duals: Duals) -> Prices | None:
+    """An idle battery may go either way for one more MWh, whichever way its binary happens to point."""
+    if not duals or not hasattr(model, "charge_only") or hasattr(model, "on"):  # with `on`, all choices hold
+        return None
+    lowest: dict[int, float] = {}
+    for name in ("power_balance", "network.p_balance"):
+        for index, row in (model.find_component(name) or {}).items():
+            t = index[-1] if isinstance(index, tuple) else index
+            lowest[t] = min(lowest.get(t, math.inf), duals.get(row, 0.0))
+    rows = [
+        row
+        for index in model.charging
+        if max(model.battery_charge[index].value, model.battery_discharge[index].value) < TOLERANCE
+        and lowest.get(index[1], 0.0) >= 0  # below zero, doing both at once would pay
+        for row in (model.charge_only[index], model.discharge_only[index])
+        if row.active
+    ]
+    try:
+        for row in rows:
+            row.deactivate()
+        program = read_model(model) if rows else None
+    finally:
+        for row in rows:
+            row.activate()
+    return None if program is None else Prices(program, program.current_values())
 
 
 def _price_notes(model: Model, result: Result, solution: Solution) -> Iterator[str]:
@@ -107,6 +145,19 @@ def _price_notes(model: Model, result: Result, solution: Solution) -> Iterator[s
                 f"{what} in period{'s' * (len(periods) > 1)} "
                 f"{', '.join(shortened(list(map(str, periods))))}, so {meaning} there."
             )
+
+
+def tailwater_notes(result: Result) -> Iterator[str]:
+    for plant in result.system.hydro if result.system is not None and result.feasible else ():
+        if isinstance(plant.tailwater, tuple):
+            unit, (end, level) = result.units[plant.name], plant.tailwater[-1]
+            releases = list(map(sum, zip(unit["discharge"], unit["spill"], strict=True)))
+            if count := sum(release > end * (1 + 1e-6) for release in releases):
+                yield (
+                    f"'{plant.name}' releases up to {max(releases):,.6g} in {count} "
+                    f"period{'s' * (count > 1)}, "
+                    f"beyond its tailwater table, whose last level, {level:g} m, was used there."
+                )
 
 
 def replay(model: Model, result: Result) -> None:
@@ -150,7 +201,7 @@ def contents(model: Model, duals: Duals) -> dict[str, Any]:
         "timezone": system.timezone,
         "volume_unit": system.volume_unit,
         "flow_unit": system.flow_unit,
-        "cost_parts": {name: _number(part) for name, part in model.cost_part.items() if in_use},
+        "cost_parts": _cost_parts(model, origin, units) if in_use else {},
         "totals": totals,
         "units": units,
         "shedding": shedding,
@@ -159,10 +210,36 @@ def contents(model: Model, duals: Duals) -> dict[str, Any]:
     }
 
 
+def _cost_parts(model: Model, origin: Origin, units: dict[str, SeriesByName]) -> dict[str, float]:
+    """The model has the net cost of trade, which keeps it linear; a result has both sides."""
+    parts = {name: _number(part) for name, part in model.cost_part.items()}
+    if "trade" in parts:
+        sales = math.fsum(
+            hours * price * min(mw, 0.0)
+            for unit in (units[market.name] for market in origin.system.markets)
+            for hours, price, mw in zip(origin.horizon.hours, unit["price"], unit["power_mw"], strict=True)
+        )
+        purchases = parts.pop("trade") - sales
+        parts |= {
+            "purchases": 0.0 if abs(purchases) < 1e-12 * abs(sales) else purchases,
+            "sales": sales + 0.0,
+        }
+    return parts
+
+
 def own_variables(model: Model) -> list[Any]:
     """The variables that the user declared, as opposed to those of the formulation."""
     built = origin_of(model) is not None
-    standard = {*KEY_OF_COMPONENT, "shed_load", "reserve", "start", "stop", "warm_start", "pumping"}
+    standard = {
+        *KEY_OF_COMPONENT,
+        "shed_load",
+        "reserve",
+        "start",
+        "stop",
+        "warm_start",
+        "pumping",
+        "charging",
+    }
     return [
         member
         for variable in model.component_objects(pyo.Var, active=True)
@@ -187,11 +264,33 @@ def _units(model: Model, origin: Origin) -> dict[str, SeriesByName]:
     for component, key in KEY_OF_COMPONENT.items():
         for name, values in _by_unit(getattr(model, component, {})).items():
             units[name][key] = values
+    for name in origin.timetables:
+        units[name]["on"] = [int(state > 0.5) for state in units[name]["on"]]
     for plant in origin.plants:
         units[plant.name].setdefault("spill", [0.0] * len(origin.horizon))
+    for market in origin.system.markets:
+        units[market.name]["price"] = [at(market.price, t) for t in model.periods]
+    _add_levels(origin, units)
     for unit in reserve_providers(origin):
         units[unit.name]["reserve_mw"] = [offered_reserve(model, unit, t) for t in model.periods]
     return units
+
+
+def _add_levels(origin: Origin, units: dict[str, SeriesByName]) -> None:
+    """`level` is at each period's end, like the volume; `head` is the net head during the period."""
+    during = {}
+    for plant in origin.plants:
+        if plant.level_curve is not None:
+            volumes = units[plant.name].get("volume", [0.0] * len(origin.horizon))
+            units[plant.name]["level"] = [plant.level_at(volume) for volume in volumes]
+            ends = pairwise([plant.volume_initial or 0.0, *volumes])
+            during[plant.name] = [plant.level_at((first + last) / 2) for first, last in ends]
+    for plant in origin.plants:
+        if plant.efficiency is not None:
+            unit, falls = units[plant.name], during[plant.name]
+            if plant.tailwater == DOWNSTREAM:
+                falls = [a - b for a, b in zip(falls, during[plant.downstream or ""], strict=True)]
+            unit["head"] = list(map(plant.turbine.head_at, falls, unit["discharge"], unit["spill"]))
 
 
 def _network(

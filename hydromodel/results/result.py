@@ -9,7 +9,7 @@ from hydromodel._disk.inputs import refuse_replacing
 from hydromodel.declaration import connections
 from hydromodel.declaration.system_data import files_read_for
 from hydromodel.errors import InputError, similar_field
-from hydromodel.results import export, storage, summary
+from hydromodel.results import continuation, export, storage, summary
 from hydromodel.results.contents import Contents
 from hydromodel.system import System
 
@@ -40,7 +40,8 @@ class Result(Contents):
         """One series, such as "pump_mw" or "q_mvar", of every unit that has it: periods × units."""
         if key not in (known := export.unit_series(self)):
             raise InputError(f"table: units have no series '{key}'{similar_field(key, known)}")
-        return self._frame({name: series[key] for name, series in self.units.items() if key in series})
+        table = self._frame({name: series[key] for name, series in self.units.items() if key in series})
+        return table.astype(int, errors="ignore") if key == "on" else table
 
     def network_table(self, key: str) -> "pd.DataFrame":
         """One series, such as "vm_pu", "price" or "loading_percent", of every bus or branch."""
@@ -53,6 +54,11 @@ class Result(Contents):
     @property
     def power(self) -> "pd.DataFrame":
         return self.table("power_mw")
+
+    @property
+    def on(self) -> "pd.DataFrame":
+        """1 while a committable unit runs, else 0."""
+        return self.table("on")
 
     @property
     def discharge(self) -> "pd.DataFrame":
@@ -90,6 +96,14 @@ class Result(Contents):
             raise InputError(f"net: there is no period {period!r}; they run from 1 to {len(self.hours)}")
         grid = connections.connect(self.system, self.network["model"])
         return grid.solved_net(connections.terminal_series(self.units, self.shedding), self.network, period)
+
+    def state_after(self, period: int | None = None) -> dict[str, dict[str, Any]]:
+        """By unit, the fields that start a system where a period ends; by default the last."""
+        return continuation.state_after(self, period)
+
+    def system_after(self, period: int | None = None, following: System | None = None) -> System:
+        """The rest of the system after a period, or else `following`, starting from the state then."""
+        return continuation.system_after(self, period, following)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the result file."""
@@ -132,7 +146,8 @@ class Result(Contents):
         return result_html(self)
 
     def __repr__(self) -> str:
-        return f"<Result of '{self.case}' by {self.solver}: {self.status}, cost {summary.money(self.cost)}>"
+        found = "unbounded" if self.stop == "unbounded" else f"{self.status}, cost {summary.money(self.cost)}"
+        return f"<Result of '{self.case}' by {self.solver}: {found}>"
 
     def __str__(self) -> str:
         return self.summary()

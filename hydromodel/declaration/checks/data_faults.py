@@ -1,11 +1,14 @@
 """Checks between the parts of a system. Each runs on whatever is valid so far, so that all report at once."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from hydromodel.declaration import cascade, connections
+from hydromodel.declaration.checks import heads
 from hydromodel.declaration.components import water_units
 from hydromodel.declaration.components.base import Component, InvalidFieldError, Problem, problem
 from hydromodel.declaration.components.hydro import OUTSIDE
@@ -67,9 +70,15 @@ def _valid(component: Component, field: str) -> Any:
 def _essentials(system: SystemData) -> Iterator[Problem]:
     with suppress(InvalidFieldError):
         if system.load is None and system.network is None:
-            yield system.locate((), "load", "is required, unless a network brings it")
-    if not system.thermal and not system.hydro:
-        yield system.locate((), "thermal", "a system needs at least one thermal unit or hydro plant")
+            if not system.markets:
+                yield system.locate(
+                    (), "load", "is required, unless a network brings it or there is a market"
+                )
+            elif system.shedding_price is not None:
+                yield system.locate((), "shedding_price", "has no effect without load")
+    if not (system.thermal or system.hydro or system.markets or system.batteries):
+        cause = "a system needs at least one thermal unit or hydro plant, or a market or a battery"
+        yield system.locate((), "thermal", cause)
 
 
 def _size(system: SystemData) -> Iterator[Problem]:
@@ -169,8 +178,9 @@ def _prior_releases(system: SystemData) -> Iterator[Problem]:
     for path, plant in system.placed_units("hydro"):
         with suppress(InvalidFieldError):
             for reach in cascade.reaches([plant]):
-                if isinstance(reach.prior, tuple) and len(reach.prior) * step < reach.delay_h - 1e-9:
-                    cause = f"covers {len(reach.prior) * step:g} h, but the water travels {reach.delay_h:g} h"
+                covered = sum(islice(cascade.prior_steps(reach.prior_step_h, step), len(each(reach.prior))))
+                if isinstance(reach.prior, tuple) and covered < reach.delay_h - 1e-9:
+                    cause = f"covers {covered:g} h, but the water travels {reach.delay_h:g} h"
                     yield plant.locate(path, f"prior_{reach.carries}", cause)
 
 
@@ -182,6 +192,10 @@ def _losses(system: SystemData) -> Iterator[Problem]:
             yield losses.locate(
                 ("losses",), "units", f"'{name}' is no unit{did_you_mean(name, system.units)}"
             )
+    for path, market in system.placed_units("markets"):
+        limits = market.buy_max, market.sell_max
+        if market.name in losses.units and any(end is None or math.inf in each(end) for end in limits):
+            yield market.locate(path, "buy_max", "is required, with sell_max, for a market that has losses")
     if not losses.units and len(losses.b) != (count := len(system.thermal) + len(system.hydro)):
         cause = f"has {len(losses.b)} rows for {count} thermal units and hydro plants; name its rows in units"
         yield losses.locate(("losses",), "b", cause)
@@ -189,7 +203,7 @@ def _losses(system: SystemData) -> Iterator[Problem]:
 
 def _emissions(system: SystemData) -> Iterator[Problem]:
     if all(unit.emission is None for unit in system.thermal):
-        if system.emission_price:
+        if any(each(system.emission_price)):
             yield system.locate((), "emission_price", "has no effect: no thermal unit has an emission curve")
         if system.emission_cap is not None:
             yield system.locate((), "emission_cap", "has no effect: no thermal unit has an emission curve")
@@ -202,4 +216,4 @@ def _reserve(system: SystemData) -> Iterator[Problem]:
 
 
 _OF_THE_WHOLE = (_essentials, _size, _names, _lengths, _outages, _times, _water_units)
-_BETWEEN_UNITS = (_routes, _cycles, _prior_releases, _losses, _emissions, _reserve)
+_BETWEEN_UNITS = (_routes, _cycles, _prior_releases, _losses, _emissions, _reserve, heads.missing)

@@ -107,6 +107,22 @@ def _positive(value: Any) -> float:
     return number
 
 
+def _limit(value: Any) -> float:
+    return math.inf if isinstance(value, float) and value == math.inf else _amount(value)
+
+
+def _share(value: Any) -> float:
+    number = _amount(value)
+    if number > 1:
+        hint = f"; write {number / 100:g} for {number:g}%" if 2 <= number <= 100 else ""
+        raise ValueError(f"must be a share of at most 1, but is {number:g}{hint}")
+    return number
+
+
+def _positive_share(value: Any) -> float:
+    return _share(_positive(value))
+
+
 def _integer(value: Any) -> int:
     number = _number(value)
     if not number.is_integer():
@@ -164,9 +180,12 @@ def _series_of(read: Callable[[Any], float]) -> Callable[[Any], Values]:
     return read_series
 
 
-def _history(value: Any) -> Values:
-    values = _series_of(_amount)(value)
-    return tuple(values) if isinstance(values, tuple) else values
+def _history_of(read: Callable[[Any], float]) -> Kind:
+    def read_history(value: Any) -> Values:
+        values = _series_of(read)(value)
+        return tuple(values) if isinstance(values, tuple) else values
+
+    return Kind("history", read_history)
 
 
 def _limits_of(read: Callable[[Any], float], lowest: float) -> Kind:
@@ -243,12 +262,15 @@ Periods = Annotated[tuple[int, ...], Kind("integers", _list_of(_integer, "a list
 Number = Annotated[float, Kind("number", _number)]
 Amount = Annotated[float, Kind("number", _amount)]
 Positive = Annotated[float, Kind("number", _positive)]
+Share = Annotated[float, Kind("number", _positive_share)]
 Numbers = Annotated[tuple[float, ...], Kind("numbers", _numbers)]
 Matrix = Annotated[tuple[tuple[float, ...], ...], Kind("matrix", _list_of(_numbers, "a list of rows"))]
 Series = Annotated[Values, Kind("series", _series_of(_number))]
 AmountSeries = Annotated[Values, Kind("series", _series_of(_amount))]
+LimitSeries = Annotated[Values, Kind("series", _series_of(_limit))]  # infinite where there is none
 PositiveSeries = Annotated[Values, Kind("series", _series_of(_positive))]
-History = Annotated[Values, Kind("history", _history)]  # a series that precedes the horizon
+History = Annotated[Values, _history_of(_amount)]  # a series that precedes the horizon
+PositiveHistory = Annotated[Values, _history_of(_positive)]
 Limits = Annotated[tuple[Values, Values], _limits_of(_amount, 0.0)]
 SignedLimits = Annotated[tuple[Values, Values], _limits_of(_number, -math.inf)]
 ConstantLimits = Annotated[tuple[float, float], Kind("limits", _constant_limits, ("min", "max"))]
