@@ -1,5 +1,6 @@
 """A program's graph as linear rows over columns, of which some stand for curves and products."""
 
+from hydromodel.translator.graph.propagation import reachable_box
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -30,6 +31,7 @@ from hydromodel.translator.graph.zones import find_zones
 Form = dict[int, float]  # weights by column, and the constant under ONE
 _SEVERAL = -2  # in place of the one leaf that a node depends on
 _EVERYTHING = (-math.inf, math.inf)
+_MOST_CURVES = 2000  # with more, none starts with tangents between its ends
 _MOST_BINARIES = 2000  # for curves, in a first relaxation
 _LARGEST_QUADRATIC = 300  # variables; a larger one is not worth its dense factors
 
@@ -48,9 +50,7 @@ class Restatement:
         self._curves: dict[Any, Curve | None] = {}
         self._leaves: dict[int, int] = {}
         self._guarded = program.guarded_nodes()
-        for low, high, integer in zip(
-            *(side.tolist() for side in (*program.box, program.integer)), strict=True
-        ):
+        for low, high, integer in zip(*(side.tolist() for side in (*self._box(program), program.integer)), strict=True):
             self._builder.column(low, high, integer)
         program_gates, self.implied = dict(self._gates), list[int]()  # rows of `base` that others imply
         held = {row for gate in self._gates.values() for row in gate.rows}
@@ -75,6 +75,15 @@ class Restatement:
         self._spare_binaries()
         self.base = self._builder.build(objective.items())
 
+    def _box(self, program: Program) -> np.ndarray:
+        """An envelope is as loose as its factors' ranges are wide, so theirs are narrowed first."""
+        box, (products, _) = np.array(program.box), program.evaluator.arguments("mul")
+        pairs = (self.graph.nodes[number].args for number in products.tolist())
+        factors = [arg for pair in pairs if self._leaf_of(pair[0]) != self._leaf_of(pair[1]) for arg in pair]
+        if own := [v for v in self.graph.leaves(*factors) if v not in self._gates and not program.integer[v]]:
+            box[:, own] = np.array(reachable_box(program))[:, own]
+        return box
+
     def _add_zones(self, program: Program) -> set[int]:
         rows: set[int] = set()
         for variable, zones in ({} if program.is_linear else find_zones(program)).items():
@@ -86,8 +95,10 @@ class Restatement:
         return rows
 
     def _spare_binaries(self) -> None:
-        """Where exact curves would swamp a search, they start as their hulls."""
+        """Where exact curves would swamp a search, they start coarse, and as their hulls."""
         curves = [term for term in self.terms.values() if isinstance(term, CurveTerm)]
+        for term in curves if len(curves) > _MOST_CURVES else ():
+            term.sides = {sign: side._replace(knots=()) for sign, side in term.sides.items()}
         if sum(term.binaries for term in curves) > _MOST_BINARIES:
             for term in curves:
                 term.sides = {sign: side._replace(is_exact=False) for sign, side in term.sides.items()}

@@ -1,5 +1,6 @@
 """Variables that a binary switches off: zero while it is 0, and within limits while it is 1."""
 
+from weakref import WeakKeyDictionary
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -21,6 +22,9 @@ class Gate(NamedTuple):
     rows: tuple[int, ...] = ()
 
 
+_FOUND: WeakKeyDictionary[Program, dict[int, Gate]] = WeakKeyDictionary()  # several stages ask
+
+
 def binaries(program: Program) -> np.ndarray:
     lower, upper = program.box
     return program.integer & (lower >= 0) & (upper <= 1)
@@ -28,6 +32,12 @@ def binaries(program: Program) -> np.ndarray:
 
 def find_gates(program: Program) -> dict[int, Gate]:
     """By variable, from rows such as x ≤ U u, x + r + c v ≤ U u and L u ≤ x."""
+    if program not in _FOUND:
+        _FOUND[program] = _gates(program)
+    return dict(_FOUND[program])
+
+
+def _gates(program: Program) -> dict[int, Gate]:
     is_binary, (lower, upper) = binaries(program).tolist(), (side.tolist() for side in program.box)
     if not any(is_binary):
         return {}
