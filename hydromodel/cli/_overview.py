@@ -2,6 +2,7 @@
 
 import pyomo.environ as pyo
 
+from hydromodel.declaration.components.values import each
 from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.feasibility import Model
 from hydromodel.results.conflicts import water_labels
@@ -21,14 +22,26 @@ def overview(problem: System | Model) -> list[str]:
     horizon, demand = problem.horizon, problem.demand
     start = f" from {horizon.starts[0].isoformat(' ', 'minutes')}" if horizon.starts else ""
     groups = [units for group in UNIT_GROUPS if (units := getattr(problem, group))]
-    parts = [_counted(len(units), units[0].noun) for units in groups]
+    parts = [_counted(len(units), units[0].noun).replace("batterys", "batteries") for units in groups]
     if problem.network is not None:
         parts.append(f"a net of {len(problem.network.net.bus)} buses")
     lines = [
         f"{_counted(len(horizon), 'period')}, {sum(horizon.hours):,.6g} h{start}",
         ", ".join(parts),
-        f"load {min(demand):,.6g} to {max(demand):,.6g} MW",
+        f"load {min(demand):,.6g} to {max(demand):,.6g} MW"
+        if any(demand) or not problem.markets
+        else "no load, so the profit is maximised",
     ]
+    for market in problem.markets:
+        prices = each(market.price)
+        lines.append(f"'{market.name}' at {min(prices):,.6g} to {max(prices):,.6g} {problem.currency}/MWh")
+    for plant in problem.hydro:
+        if plant.efficiency is not None:
+            most, t = max((plant.power_range(t)[1], t) for t in horizon.periods)
+            low, high = (plant.turbine.head_at(fall, 0.0, 0.0) for fall in plant.fall_range(t))
+            lines.append(
+                f"'{plant.name}' gives up to {most:,.4g} MW, from a head of {low:,.4g} to {high:,.4g} m"
+            )
     if switched := [unit for unit in problem.thermal + problem.hydro if unit.committable]:
         on = sum(unit.hours_on_before is not None for unit in switched)
         off = sum(unit.hours_off_before is not None for unit in switched)

@@ -12,13 +12,35 @@ from hydromodel.errors import InputError
 from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Hint, Origin, constraints, hint, variables
 
+_MARGIN = 3.0  # for losses, and for what a user may add to the model
+
 
 def add_markets(model: Model, origin: Origin) -> None:
     if problems := list(endless_trade.problems(origin.system, origin.grid)):
         raise InputError(*problems)
     if markets := {market.name: market for market in origin.system.markets}:
-        variables(model, "market_power", markets, lambda name, t: markets[name].power_range(t), "MW bought")
+        most = _most_traded(origin)
+
+        def limits(name: str, t: int) -> tuple[float, float]:
+            low, high = markets[name].power_range(t)
+            return max(low, -most), min(high, most)
+
+        variables(model, "market_power", markets, limits, "MW bought")
         model.market_power.set_values(dict.fromkeys(model.market_power, 0.0))
+
+
+def _most_traded(origin: Origin) -> float:
+    """The balance limits one open market. Several need a range to be searched in, which this leaves idle."""
+    system, periods = origin.system, origin.horizon.periods
+    unlimited = [m for m in system.markets if any(math.inf in map(abs, m.power_range(t)) for t in periods)]
+    if len(unlimited) < 2 or (origin.grid is not None and len({market.bus for market in unlimited}) > 1):
+        return math.inf
+    sizes = (
+        max((abs(end) for t in periods for end in unit.power_range(t) if math.isfinite(end)), default=0.0)
+        for unit in system.units.values()
+    )
+    pumps = (max(map(plant.pump_limit, periods)) for plant in system.hydro)
+    return _MARGIN * (1 + sum(sizes) + sum(pumps) + max(map(abs, system.demand)))
 
 
 def add_batteries(model: Model, origin: Origin) -> None:

@@ -102,6 +102,7 @@ def _sheets(result: Contents) -> dict[str, list[Any]]:
     facts += [["stop", result.stop]] * (result.stop == "unbounded")
     facts += [["network", result.network.get("model")], ["version", __version__]]
     facts += [[f"{name} cost", value] for name, value in result.cost_parts.items()]
+    facts += [[key, value] for key in ("revenue", "profit") if (value := getattr(result, key)) is not None]
     facts += [["note", line] for line in (*result.impossibilities, *result.notes)]
     sheets: dict[str, list[Any]] = {"summary": [["key", "value"], *facts]}
     if result.hours:

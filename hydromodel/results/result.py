@@ -146,7 +146,12 @@ class Result(Contents):
         return result_html(self)
 
     def __repr__(self) -> str:
-        found = "unbounded" if self.stop == "unbounded" else f"{self.status}, cost {summary.money(self.cost)}"
+        amount = (
+            f"cost {summary.money(self.cost)}"
+            if self.profit is None
+            else f"profit {summary.money(self.profit)}"
+        )
+        found = "unbounded" if self.stop == "unbounded" else f"{self.status}, {amount}"
         return f"<Result of '{self.case}' by {self.solver}: {found}>"
 
     def __str__(self) -> str:

@@ -67,9 +67,32 @@ def shed_mwh(result: Contents) -> float:
     return shed if shed > 1e-3 else 0.0
 
 
-def describe(result: Contents) -> str:
-    parts = ", ".join(f"{name} {money(value)}" for name, value in result.cost_parts.items())
+def sales(result: Contents) -> str:
+    markets = [unit["power_mw"] for unit in result.units.values() if "price" in unit]
+    sold = sum(h * max(0.0, -mw) for power in markets for h, mw in zip(result.hours, power, strict=True))
+    return f"from {sold:,.{0 if sold >= 1000 else 1}f} MWh sold"
+
+
+def outlays(result: Contents) -> str:
+    """What lies between revenue and profit. Water that was gained is a negative outlay."""
+    parts = [f"{name} {money(x)}" for name, x in result.cost_parts.items() if name != "sales" and x]
+    return f"after {', '.join(parts)}" if parts else "with no costs"
+
+
+def _money_rows(result: Contents) -> list[tuple[str, list[str]]]:
     currency = "" if result.currency == "$" else f" {result.currency}"
+    if result.profit is None:
+        parts = ", ".join(f"{name} {money(value)}" for name, value in result.cost_parts.items())
+        return [
+            ("cost", [money(result.cost) + currency + (f" ({parts})" if len(result.cost_parts) > 1 else "")])
+        ]
+    return [
+        ("revenue", [f"{money(result.revenue or 0.0)}{currency} {sales(result)}"]),
+        ("profit", [f"{money(result.profit)}{currency} {outlays(result)}"]),
+    ]
+
+
+def describe(result: Contents) -> str:
     shed = shed_mwh(result)
     seed = "" if result.seed is None else f", seed {result.seed}"
     effort = f"{result.evaluations:,} evaluation{'s' * (result.evaluations != 1)} in {result.seconds:.1f} s"
@@ -81,7 +104,7 @@ def describe(result: Contents) -> str:
         f"{result.case}: {_VERDICTS.get(result.status, result.status)}",
         [
             ("because", [cut_short(result)] if cut_short(result) else shortened(result.impossibilities)),
-            ("cost", [money(result.cost) + currency + (f" ({parts})" if len(result.cost_parts) > 1 else "")]),
+            *_money_rows(result),
             *([_bound(result)] if result.feasible else []),
             ("load shed", [f"{shed:,.6g} MWh"] if shed else []),
             ("checked", [_check(result)] if result.feasible else []),
@@ -93,6 +116,8 @@ def describe(result: Contents) -> str:
 
 
 def _bound(result: Contents) -> tuple[str, list[str]]:
+    if result.profit is not None and result.lower_bound is not None:
+        return "bound", [f"no profit above {money(0.0 - result.lower_bound)} (gap {result.gap:.4%})"]
     for label, bound in (("lower bound", result.lower_bound), ("upper bound", result.upper_bound)):
         if bound is not None:
             return label, [f"{money(bound)} (gap {result.gap:.4%})"]

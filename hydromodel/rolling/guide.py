@@ -30,9 +30,10 @@ _END_CONDITIONS = (
     *("volume_final", "volume_final_min", "level_final", "level_final_min", "water_value"),
     *("energy_final", "energy_final_min"),
 )
-# The price of straying from the guide, as a share of the stock's highest worth: far from the end, and near
-# it.
-_LOOSE, _TIGHT = 0.1, 2.0
+# Straying from the guide has a price, as a share of the stock's highest worth. It is low within a band that
+# can
+# still be made good: a share of all that the stock has yet to rise and fall.
+_LOOSE, _TIGHT, _BAND = 0.05, 2.0, 0.25
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Guide:
     def __init__(self, system: System, horizon: Horizon, network: NetworkModel, run: Run) -> None:
         self._ends = list(accumulate(horizon.hours, initial=0.0))
         self._courses: dict[Stock, _Course] = {}
-        self.is_sound = True
+        self._edges, self.is_sound = self._ends, True
         has_stocks = system.batteries or any(not plant.run_of_river for plant in system.hydro)
         if not has_stocks and system.emission_cap is None:
             return
@@ -75,37 +76,44 @@ class Guide:
                 amounts = list(first * (1 - ((first - np.array(amounts)) / used if used > 0 else shares)))
             self._courses[stock] = _Course(amounts, worths, scale)
 
-    def window_model(self, part: System, network: NetworkModel, done: int, last: int) -> Model:
+    def window_model(self, part: System, network: NetworkModel, last: int) -> Model:
         """The model of a window, in which the guide takes the place of the end conditions."""
         if last == len(self._ends) - 1:
             return build_model(part, network, is_lean=True)
         model = build_model(_open_ended(part), network, is_lean=True)
         now = self._ends[last]
-        firmness = np.clip(_TIGHT * (now - self._ends[done]) / (self._ends[-1] - now), _LOOSE, _TIGHT)
+        following = min(int(np.searchsorted(self._edges, now + 1e-9)), len(self._edges) - 1)
         left = {
             stock: first + sum(changes) if stock[0] in ("budget", "emission") else changes[-1]
             for stock, first, changes, _ in _stocks(model)
         }
-        model.stray = pyo.Var(list(left), ("below", "above"), bounds=(0, None), initialize=0.0)
-        hint(model, model.stray.values(), Hint.SLACK_UNIT)
+        model.stray = pyo.Var(list(left), initialize=0.0, doc="above the guide")
+        hint(model, model.stray.values(), Hint.WATER)
         model.guide, costs = pyo.ConstraintList(), []
         for stock, amount in left.items():
-            course, below, above = (
-                self._courses[stock],
-                model.stray[*stock, "below"],
-                model.stray[*stock, "above"],
-            )
+            course, surplus = self._courses[stock], model.stray[stock]
             target = float(np.interp(now, self._edges, course.amounts))
-            following = min(int(np.searchsorted(self._edges, now + 1e-9)), len(course.worths))
-            worth, margin = course.worths[following - 1], float(firmness) * course.scale
+            band = _BAND * float(np.abs(np.diff([target, *course.amounts[following:]])).sum())
+            above = _TIGHT if _ends_exactly(part, stock) else 2 * _LOOSE
+            margins = _LOOSE * abs(surplus) + (_TIGHT - _LOOSE) * _excess(-surplus - band)
+            margins += (above - _LOOSE) * _excess(surplus - band)
+            costs.append(course.scale * margins - course.worths[following - 1] * surplus)
             if stock[0] == "budget":  # in the budget's own row, whose dual is the water value
-                model.water_budget[stock[1]].set_value(-amount - below + above == -target)
+                model.water_budget[stock[1]].set_value(surplus - amount == -target)
                 model.guide.add(amount >= 0)
             else:
-                model.guide.add(amount + below - above == target)
-            costs += [(worth + margin) * below, ((stock[0] != "emission") * margin - worth) * above]
+                model.guide.add(amount - surplus == target)
         model.total_cost.expr += sum(costs)
         return model
+
+
+def _excess(x: Any) -> Any:
+    return (x + abs(x)) / 2
+
+
+def _ends_exactly(part: System, stock: Stock) -> bool:
+    kind, name = stock
+    return kind == "budget" or getattr(part.units.get(name), f"{kind}_final", None) is not None
 
 
 def _open_ended(part: System) -> System:

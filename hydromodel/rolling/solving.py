@@ -97,7 +97,7 @@ class Rolling:
     def _attempt(self, window: Window, share: float) -> tuple[Model, Result]:
         whole, began = self._run, self._run.seconds
         part = rest_of(self._system, self._horizon, self._units, window.done, window.last)
-        model = self._guide.window_model(part, self._network, window.done, window.last)
+        model = self._guide.window_model(part, self._network, window.last)
         self._keep_promised_reserve(model, part, window.done)
         if not self._has_set_aside:
             building = (whole.seconds - began) * len(self._horizon) / (window.last - window.done)

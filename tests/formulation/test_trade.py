@@ -116,3 +116,11 @@ def test_market_and_battery_on_an_ac_network():
 def test_an_efficiency_in_percent_is_refused():
     with pytest.raises(InputError, match=r"battery 'B', charge_efficiency: .*write 0.95 for 95%"):
         BATTERY.replace(charge_efficiency=95)
+
+
+def test_a_search_takes_separate_markets_for_buying_and_selling():
+    markets = [Market("Import", price=[25, 60], sell_max=0), Market("Export", price=[20, 50], buy_max=0)]
+    system = System(load=40, thermal=[GAS], markets=markets)
+    best = 40 * 25 + 100 * 30 - 60 * 50
+    assert solve(system).cost == pytest.approx(best)
+    assert solve(system, "csa", seed=1, iterations=300).cost == pytest.approx(best, rel=1e-2)

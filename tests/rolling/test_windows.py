@@ -168,3 +168,18 @@ def test_an_impossible_system_is_not_called_feasible():
 def test_settings_are_checked(settings, message):
     with pytest.raises(InputError, match=message):
         solve(load("cascade-1t"), **settings)
+
+
+def test_a_cuckoo_search_in_windows():
+    result = solve("fixed-head-1h1t", "csa", window="36h", step="12h", seed=1, iterations=200)
+    assert result.feasible and result.cost == pytest.approx(709_862.05, rel=1e-3)
+
+
+def test_prices_and_limits_of_a_network_are_joined():
+    whole = solve("cascade-ieee30", "ipopt", network="dc")
+    result = solve("cascade-ieee30", "ipopt", network="dc", window=12, step=6)
+    assert result.feasible and result.cost == pytest.approx(whole.cost, rel=5e-3)
+    assert result.network_table("price").notna().all().all() and result.prices.notna().all()
+    for limit in result.network["binding"]:
+        flow = result.network["p_from_mw"][limit["element"]][limit["period"] - 1]
+        assert abs(flow) == pytest.approx(limit["bound"], abs=1e-3)

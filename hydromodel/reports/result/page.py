@@ -11,7 +11,7 @@ from hydromodel.reports.page import Page, Section, Tile, figures
 from hydromodel.reports.result.plots import MOST_PANELS, ResultPlots
 from hydromodel.reports.result.schedule_plots import energy, kind_of, series_of
 from hydromodel.results import Result
-from hydromodel.results.summary import UNBOUNDED, cut_short, money, shed_mwh
+from hydromodel.results.summary import UNBOUNDED, cut_short, money, outlays, sales, shed_mwh
 from hydromodel.results.tables import Column, Table, spans
 
 _VERDICTS = {
@@ -49,12 +49,21 @@ def _tiles(result: Result) -> Iterator[Tile]:
     parts = ", ".join(f"{name} {money(value)}" for name, value in result.cost_parts.items())
     detail = parts if len(result.cost_parts) > 1 else f"over {sum(result.hours):g} h" if result.hours else ""
     label = f"Cost ({result.currency})" if result.units else "Objective"
-    yield Tile(label, money(result.cost), detail if result.feasible else "of an infeasible attempt")
+    if result.profit is not None:
+        label, detail = f"Profit ({result.currency})", outlays(result)
+        yield Tile(f"Revenue ({result.currency})", money(result.revenue or 0.0), sales(result))
+    amount = result.cost if result.profit is None else result.profit
+    yield Tile(label, money(amount), detail if result.feasible else "of an infeasible attempt")
     side, bound = (
         ("upper", result.upper_bound) if result.lower_bound is None else ("lower", result.lower_bound)
     )
     if result.gap is not None and bound is not None:
-        yield Tile("Gap to the optimum, at most", f"{result.gap:.4%}", f"{side} bound {money(bound)}")
+        limit = (
+            f"{side} bound {money(bound)}"
+            if result.profit is None
+            else f"no profit above {money(0.0 - bound)}"
+        )
+        yield Tile("Gap to the optimum, at most", f"{result.gap:.4%}", limit)
     elif result.feasible:
         yield Tile("Gap to the optimum", "unknown", "no bound is proved")
     replayed = ", replayed in pandapower" if "replay" in result.network else ""
@@ -87,15 +96,21 @@ def schedule_figures(result: Result) -> Iterator[Section]:
     river = "Water flows along the arrows, which carry its travel time. Filled plants have a reservoir."
     near = "" if result.status == "optimal" else ", for a small change to this very schedule"
     water = f"What one more unit of water at a plant would save{near}."
+    prices = f"What one more MWh of load would cost{near}."
+    if result.revenue is not None:
+        prices = "The markets' prices" + (f", and w{prices[1:]}" if "price" in result.totals else ".")
     rated = "The most loaded branches. A red dot marks one that is at its rating, or above."
     unrated = "The largest flows. No branch has a rating."
     wanted = [
         ("Dispatch", plot.dispatch, ""),
         ("Commitment", plot.commitment, ""),
         ("Volumes", plot.volumes, selection("volume")),
+        ("Levels", plot.levels, selection("level")),
+        ("Net heads", plot.heads, selection("head")),
         ("Discharges", plot.discharges, selection("discharge")),
         *([("Cascade", plot.cascade, river)] if system and system.cascade.edges else []),
-        ("Prices", plot.prices, f"What one more MWh of load would cost{near}."),
+        ("Stored energy", plot.stored_energy, ""),
+        ("Prices", plot.prices, prices),
         ("Water values", plot.water_values, f"{water} {selection('water_value')}".strip()),
         ("Voltages", plot.voltages, ""),
         ("Line loadings", plot.loadings, rated if result.network.get("loading_percent") else unrated),
@@ -138,13 +153,16 @@ def _units(result: Result) -> Table:
     rows = [
         {"name": name, "kind": kind_of(result, name), "mwh": energy(result, name)}
         | {"least": min(power), "most": max(power), "volume": result.units[name].get("volume", [None])[-1]}
+        | {"level": result.units[name].get("level", [None])[-1]}
         | _running(result, name)
         for name, power in series_of(result, "power_mw").items()
     ]
     columns = [Column("name", "Unit"), Column("kind", "Kind"), Column("mwh", "Energy (MWh)", ",.1f")]
     columns += [Column("least", "Least (MW)", ",.1f"), Column("most", "Most (MW)", ",.1f")]
     columns += [Column("hours", "On (h)", ",.6g"), Column("starts", "Starts", "d")]
-    return Table([*columns, Column("volume", "Final volume", ",.2f")], rows).filled()
+    return Table(
+        [*columns, Column("volume", "Final volume", ",.2f"), Column("level", "Final level (m)", ",.2f")], rows
+    ).filled()
 
 
 def _running(result: Result, name: str) -> dict[str, float]:

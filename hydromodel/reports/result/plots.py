@@ -15,7 +15,13 @@ from hydromodel.reports.chart import (
     new_chart,
     styled,
 )
-from hydromodel.reports.result import cascade_plot, commitment_plot, network_plots, schedule_plots
+from hydromodel.reports.result import (
+    cascade_plot,
+    commitment_plot,
+    network_plots,
+    schedule_plots,
+    storage_plots,
+)
 from hydromodel.results import Result
 
 MOST_PANELS = 48
@@ -58,6 +64,20 @@ class ResultPlots:
         """Discharges with their limits and prohibited zones, and spill on top."""
         return schedule_plots.discharges(self._result, self._chosen("discharge", plants))
 
+    def levels(self, plants: Plants = None) -> Chart:
+        """Reservoir levels with their limits."""
+        return storage_plots.levels(self._result, self._chosen("level", plants))
+
+    def heads(self, plants: Plants = None) -> Chart:
+        """The net head of plants whose output comes from tables."""
+        return storage_plots.heads(self._result, self._chosen("head", plants))
+
+    def stored_energy(self) -> Chart:
+        """Each battery's energy with its limits."""
+        names = list(schedule_plots.series_of(self._result, "energy_mwh"))
+        _need(names, "stored_energy", "batteries")
+        return storage_plots.stored_energy(self._result, names[:MOST_PANELS])
+
     def cascade(self) -> Chart:
         """The plants, and the travel times between them."""
         system = self._result.system
@@ -66,8 +86,9 @@ class ResultPlots:
         return cascade_plot.cascade(system.cascade, {plant.name for plant in system.hydro if plant.volume})
 
     def prices(self) -> Chart:
-        """Marginal prices; on a network also their range over the buses."""
-        _need(schedule_plots.is_known(self._result.totals.get("price", [])), "prices", _DUALS)
+        """Marginal prices and those of the markets; on a network also their range over the buses."""
+        has_own = schedule_plots.is_known(self._result.totals.get("price", []))
+        _need(has_own or schedule_plots.series_of(self._result, "price"), "prices", _DUALS)
         return schedule_plots.prices(self._result)
 
     def water_values(self, plants: Plants = None) -> Chart:

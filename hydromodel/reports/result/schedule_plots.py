@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +30,15 @@ from hydromodel.results import Result
 
 MOST_LAYERS = 12
 _NAMED_PER_KIND = 4
-_SHADES = {"thermal": "YlOrBr", "hydro": "Blues", "renewable": "Greens"}  # from the bottom of the stack
+# From the bottom of the stack.
+_SHADES = {
+    "thermal": "YlOrBr",
+    "hydro": "Blues",
+    "renewable": "Greens",
+    "battery": "Purples",
+    "market": "Greys",
+}
+_KIND_BY_SERIES = {"discharge": "hydro", "energy_mwh": "battery", "price": "market"}
 _SPILL = PALETTE[4]
 
 
@@ -40,8 +49,8 @@ class _Layer(NamedTuple):
 
 
 def kind_of(result: Result, name: str) -> str:
-    if "discharge" in result.units[name]:
-        return "hydro"
+    if kind := next((kind for key, kind in _KIND_BY_SERIES.items() if key in result.units[name]), None):
+        return kind
     if result.system is None:
         return "renewable" if "curtailed_mw" in result.units[name] else "thermal"
     return "thermal" if any(unit.name == name for unit in result.system.thermal) else "renewable"
@@ -62,6 +71,8 @@ def series_of(result: Result, key: str) -> dict[str, list[float]]:
 def _layers(result: Result) -> Iterator[_Layer]:
     power = series_of(result, "power_mw")
     for kind, shades in _SHADES.items():
+        if kind == "market" and result.profit is not None:  # it would only mirror all the others
+            continue
         names = [name for name in power if kind_of(result, name) == kind]
         groups = [(name, [name]) for name in names]
         if len(power) > MOST_LAYERS and len(names) > _NAMED_PER_KIND + 1:
@@ -89,7 +100,11 @@ def dispatch(result: Result) -> Chart:
                 time.band(axes, base, base + part, **style)
                 base += part
         entries.append((Patch(**style), label))
-    if load := result.totals.get("load_mw"):
+    if result.profit is not None:
+        sold = -np.sum([result.units[name]["power_mw"] for name in series_of(result, "price")], axis=0)
+        entries.append((time.steps(axes, sold, color=INK, linewidth=0.9), "Net sales"))
+        below = np.minimum(below, sold)
+    elif load := result.totals.get("load_mw"):
         entries.append((time.steps(axes, load, color=INK, linewidth=1.5), "Load"))
         if np.any(np.abs(losses := result.totals.get("loss_mw", 0.0)) > 1e-3):
             line = time.steps(axes, np.add(load, losses), color=INK, linewidth=0.8, linestyle="--")
@@ -105,7 +120,7 @@ def _with_unit(quantity: str, unit: str | None) -> str:
     return f"{quantity} ({unit})" if unit else quantity
 
 
-def _panels(time: Timeline, names: Sequence[str], ylabel: str) -> tuple[Chart, dict[str, Any]]:
+def panels_for(time: Timeline, names: Sequence[str], ylabel: str) -> tuple[Chart, dict[str, Any]]:
     """One small plot for each plant. Placed by hand, since a layout engine needs seconds for 40."""
     count = len(names)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
@@ -130,7 +145,7 @@ def _panels(time: Timeline, names: Sequence[str], ylabel: str) -> tuple[Chart, d
     return chart, panels
 
 
-def _draw_limits(axes: Any, time: Timeline, limits: Sequence[tuple[float, float]]) -> Any:
+def draw_limits(axes: Any, time: Timeline, limits: Sequence[tuple[float, float]]) -> Any:
     low, high = np.where(np.isfinite(limits), limits, np.nan).T
     time.band(axes, low, high, facecolor=PALE, alpha=0.55)
     lines = [time.steps(axes, end, color=GREY, linewidth=0.7, linestyle="--") for end in (low, high)]
@@ -140,53 +155,56 @@ def _draw_limits(axes: Any, time: Timeline, limits: Sequence[tuple[float, float]
     return lines[0]
 
 
-def _top_legend(chart: Chart, handles: Mapping[str, Any]) -> None:
+def mark_finals(axes: Any, time: Timeline, target: float | None, least: float | None) -> dict[str, Any]:
+    style = {"color": INK, "markersize": 4, "fillstyle": "none", "clip_on": False}
+    return {
+        label: axes.plot(time.edges[-1], final, marker, **style)[0]
+        for label, marker, final in (("Final target", "o", target), ("Final minimum", "^", least))
+        if final is not None
+    }
+
+
+def top_legend(chart: Chart, handles: Mapping[str, Any]) -> None:
     chart.legend(handles.values(), handles, loc="upper right", ncols=len(handles), borderaxespad=0)
 
 
-def _plants(result: Result) -> dict[str, Any]:
+def plants_of(result: Result) -> dict[str, Any]:
     return {plant.name: plant for plant in result.system.hydro} if result.system else {}
 
 
 @styled
 def volumes(result: Result, names: Sequence[str]) -> Chart:
-    time, plants, periods = Timeline(result), _plants(result), range(1, len(result.hours) + 1)
-    chart, panels = _panels(time, names, _with_unit("Volume", result.volume_unit))
+    time, plants, periods = Timeline(result), plants_of(result), range(1, len(result.hours) + 1)
+    chart, panels = panels_for(time, names, _with_unit("Volume", result.volume_unit))
     handles = {"Volume": Line2D([], [], color=BLUE)}
     for name, axes in panels.items():
         first = math.nan
         if plant := plants.get(name):
             first = plant.volume_initial
-            handles["Limits"] = _draw_limits(axes, time, [plant.volume_range(t) for t in periods])
-            for label, marker, final in (
-                ("Final target", "o", plant.volume_final),
-                ("Final minimum", "^", plant.volume_final_min),
-            ):
-                if final is not None:
-                    style = {"color": INK, "markersize": 4, "fillstyle": "none", "clip_on": False}
-                    handles[label] = axes.plot(time.edges[-1], final, marker, **style)[0]
+            handles["Limits"] = draw_limits(axes, time, [plant.volume_range(t) for t in periods])
+            handles |= mark_finals(axes, time, plant.volume_final, plant.volume_final_min)
         marker = "." if len(periods) == 1 else ""
         axes.plot(time.edges, [first, *result.units[name]["volume"]], color=BLUE, marker=marker)
-    _top_legend(chart, handles)
+    top_legend(chart, handles)
     return chart
 
 
 @styled
 def discharges(result: Result, names: Sequence[str]) -> Chart:
-    time, plants, periods = Timeline(result), _plants(result), range(1, len(result.hours) + 1)
+    time, plants, periods = Timeline(result), plants_of(result), range(1, len(result.hours) + 1)
     unit = result.flow_unit or (result.volume_unit and f"{result.volume_unit}/h")
-    chart, panels = _panels(time, names, _with_unit("Discharge", unit))
+    chart, panels = panels_for(time, names, _with_unit("Discharge", unit))
     handles = {"Discharge": Line2D([], [], color=BLUE)}
     for name, axes in panels.items():
         flow, spill = result.units[name]["discharge"], result.units[name].get("spill", [0.0])
         if plant := plants.get(name):
-            handles["Limits"] = _draw_limits(axes, time, [plant.discharge_range(t) for t in periods])
+            handles["Limits"] = draw_limits(axes, time, [plant.discharge_range(t) for t in periods])
             for zone in plant.prohibited_discharge:
                 handles["Prohibited"] = axes.axhspan(*zone, facecolor=RED, alpha=0.2, linewidth=0)
         if max(spill) > 1e-5:
             handles["Spill, on top"] = time.band(axes, flow, np.add(flow, spill), facecolor=_SPILL)
         time.steps(axes, flow, color=BLUE, linewidth=1.3 if len(names) <= 9 else 0.9)
-    _top_legend(chart, handles)
+    top_legend(chart, handles)
     return chart
 
 
@@ -195,18 +213,22 @@ def prices(result: Result) -> Chart:
     time, entries = Timeline(result), []
     chart, axes = time.chart(2.3, f"Price ({result.currency}/MWh)")
     nodal = np.array(list(result.network.get("price", {}).values()), dtype=float)
-    label = "Load-weighted mean" if nodal.size else "Energy"
-    entries.append((time.steps(axes, result.totals["price"], color=BLUE), label))
+    markets, own = series_of(result, "price"), result.totals.get("price", [])
+    for (name, price), colour in zip(markets.items(), cycle([GREY, *PALETTE[2:]]), strict=False):
+        entries.append((time.steps(axes, price, color=colour, linewidth=2.4, alpha=0.6), name))
+    if is_known(own):
+        label = "Load-weighted mean" if nodal.size else "One more MWh" if markets else "Energy"
+        entries.append((time.steps(axes, own, color=BLUE, **{"linewidth": 0.9} if markets else {}), label))
     if nodal.size:
         band = time.band(axes, nodal.min(axis=0), nodal.max(axis=0), facecolor=BLUE, alpha=0.18)
         entries.append((band, "Range over buses"))
     if reserve := result.totals.get("reserve_price"):
         entries.append((time.steps(axes, reserve, color=PALETTE[1]), "Reserve"))
     _hide_noise(axes)
-    entries += _mark_infinite(axes, time, [result.totals["price"], *nodal, *filter(None, [reserve])])
-    axes.set_title(price_basis(result))
+    entries += _mark_infinite(axes, time, [*markets.values(), *nodal, *filter(None, [own, reserve])])
+    axes.set_title(price_basis(result) if is_known(own) else "")
     axes.grid(axis="y")
-    if len(entries) > 1:
+    if len(entries) > 1 or markets:
         add_legend(axes, entries)
     return chart
 

@@ -58,6 +58,7 @@ class Verification(Reading):
             f"{self.result.case}: {self._verdict()}",
             [
                 ("cost", [self._cost()]),
+                ("profit", [] if self.result.profit is None else [summary.money(self.result.profit)]),
                 ("checked", [f"{worst} ({measure})"] if self.feasible else []),
                 ("too soon", shortened(self.short_runs)),
                 ("violations", summary.violation_lines(self.violations)),

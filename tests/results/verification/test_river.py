@@ -74,3 +74,17 @@ def test_what_no_schedule_can_meet_is_said_plainly():
     unit = hydromodel.ThermalUnit("G", power=(10, 30), cost=(0, 1, 0))
     assert "5 MW short of the reserve" in TRADER.replace(thermal=[unit], reserve=25).impossibilities()[0]
     assert TRADER.replace(thermal=[unit], reserve=20, load=500).impossibilities() == []
+
+
+def test_a_producer_reads_of_revenue_and_profit(river, tmp_path):
+    lines = solve(TRADER).summary().splitlines()
+    assert lines[1:4] == [
+        "  revenue      400.00 from 8.0 MWh sold",
+        "  profit       500.00 after purchases -100.00",
+        "  bound        no profit above 500.00 (gap 0.0000%)",
+    ]
+    river.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(
+        title in page for title in ("Revenue ($)", "Profit ($)", "Levels", "Net heads", "Stored energy")
+    )
