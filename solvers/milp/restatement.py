@@ -30,6 +30,7 @@ from hydromodel.translator.graph.zones import find_zones
 Form = dict[int, float]  # weights by column, and the constant under ONE
 _SEVERAL = -2  # in place of the one leaf that a node depends on
 _EVERYTHING = (-math.inf, math.inf)
+_MOST_BINARIES = 2000  # for curves, in a first relaxation
 _LARGEST_QUADRATIC = 300  # variables; a larger one is not worth its dense factors
 
 
@@ -71,6 +72,7 @@ class Restatement:
         for terms, low in covers(program, program_gates):
             self.implied.append(self._builder.rows)
             self._builder.row(terms.items(), low)
+        self._spare_binaries()
         self.base = self._builder.build(objective.items())
 
     def _add_zones(self, program: Program) -> set[int]:
@@ -82,6 +84,13 @@ class Restatement:
                 rows.update(zones.rows)
         self.nodes += [-1] * (len(self._builder.lower) - len(self.nodes))
         return rows
+
+    def _spare_binaries(self) -> None:
+        """Where exact curves would swamp a search, they start as their hulls."""
+        curves = [term for term in self.terms.values() if isinstance(term, CurveTerm)]
+        if sum(term.binaries for term in curves) > _MOST_BINARIES:
+            for term in curves:
+                term.sides = {sign: side._replace(is_exact=False) for sign, side in term.sides.items()}
 
     def _pressed(self, form: Form, sign: int, is_known: bool) -> Form:
         """Something gains if sign × the form is low, so its terms need a floor on that side."""
