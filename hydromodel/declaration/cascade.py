@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import accumulate, pairwise, repeat
 from operator import sub
 from typing import Any, Literal
@@ -134,9 +135,10 @@ def prior_arrivals(hours: Sequence[float], reach: Reach) -> list[float]:
         steps = prior_steps(reach.prior_step_h, hours[0])
     edges = list(accumulate(hours, initial=-reach.delay_h))  # the periods, moved back to the time of release
     arrivals = [0.0] * len(hours)
-    for flow, (end, start) in zip(
-        reversed(flows), pairwise(accumulate(steps, sub, initial=0.0)), strict=False
-    ):
+    times = map(
+        float, accumulate(map(Fraction, steps), sub, initial=Fraction())
+    )  # with no rounding to add up
+    for flow, (end, start) in zip(reversed(flows), pairwise(times), strict=False):
         for index in range(max(0, bisect_right(edges, start) - 1), len(hours)):
             if edges[index] >= end:
                 break
