@@ -55,10 +55,12 @@ OUTSIDE = "outside"
 
 def _check_turbine(plant: "HydroPlant") -> Findings:
     turbines = ("curve", "water_use", "mw_per_flow", "efficiency")
-    if plant.level_curve is not None and not any(is_given(plant, field) for field in turbines):
+    if any(is_given(plant, field) for field in turbines):
+        yield from one_of(plant, *turbines)
+    elif plant.level_curve is not None:
         yield "efficiency", "is required to find the output from a level_curve"
     else:
-        yield from one_of(plant, *turbines)
+        yield "curve", "one of curve, water_use or mw_per_flow is required, or an efficiency with a level_curve"
     yield from needing(plant, "curve", "negative_power")
     if isinstance(plant.curve, tuple) and plant.volume is None and any(plant.curve[i] for i in (0, 2, 3)):
         yield "curve", "depends on the volume (c1, c3, c4), but the plant has no reservoir"
