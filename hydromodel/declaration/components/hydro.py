@@ -60,7 +60,10 @@ def _check_turbine(plant: "HydroPlant") -> Findings:
     elif plant.level_curve is not None:
         yield "efficiency", "is required to find the output from a level_curve"
     else:
-        yield "curve", "one of curve, water_use or mw_per_flow is required, or an efficiency with a level_curve"
+        yield (
+            "curve",
+            "one of curve, water_use or mw_per_flow is required, or an efficiency with a level_curve",
+        )
     yield from needing(plant, "curve", "negative_power")
     if isinstance(plant.curve, tuple) and plant.volume is None and any(plant.curve[i] for i in (0, 2, 3)):
         yield "curve", "depends on the volume (c1, c3, c4), but the plant has no reservoir"
