@@ -33,7 +33,7 @@ def week(seconds, long):
             run["status"],
             run["cost"],
             run["lower_bound"] or "none",
-            f"{(run['cost'] - best) / abs(best):.4%}",
+            f"{(run['cost'] - best) / abs(best):.4%}" if run["feasible"] else "no schedule",
         ]
         for limit, run in runs.items()
     ]
