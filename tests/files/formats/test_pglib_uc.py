@@ -38,7 +38,7 @@ def reference(data, pattern=None):
         for t in hours:
             if t <= owed:
                 add(u[t] == was_on)
-            if pattern:
+            if pattern is not None:
                 add(u[t] == pattern[name][t - 1])
             add(u[t] >= g["must_run"])
             add(u[t] - u[t - 1] == v[t] - w[t])
@@ -235,4 +235,6 @@ def test_a_real_schedule_costs_what_the_model_says():
     path = library() / "rts_gmlc" / "2020-07-06.json"
     result = hydromodel.solve(path, gap=0.01, time_limit=120)
     assert result.feasible
-    assert result.cost == pytest.approx(reference(json.loads(path.read_text()), result.on), rel=1e-6)
+    assert result.cost == pytest.approx(
+        reference(json.loads(path.read_text()), result.on.to_dict("list")), rel=1e-6
+    )
