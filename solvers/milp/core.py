@@ -4,6 +4,9 @@ Rounding alone is often several percent off, but a search over just the integers
 to the optimum in a fraction of the time that HiGHS spends on the root of the whole.
 """
 
+from typing import Any
+from collections.abc import Callable
+from hydromodel.solvers.milp.linear import LinearProgram
 import math
 
 import numpy as np
@@ -18,33 +21,40 @@ _BATCH_SHARE = 1 / 10  # of the fractional integers, rounded up before the LP is
 _IDLE_DIVES = 2  # that bring nothing, and end the search of the core
 _NOISE = 0.3  # on the fractions by which later dives order their roundings
 _SEARCH_SHARE = 0.3  # of the time, at most, for one search of the core
-_GAP = 2e-4  # of a search of the core: the whole's optimum is seldom closer to the core's than this
+GAP = 2e-4  # of a search of the core: the whole's optimum is seldom closer to the core's than this
 _NODES = 500
 
 
 class Core:
-    """`highs` has just solved the LP of `folding`."""
+    """`highs` has just solved the program's LP, at `root`."""
 
     def __init__(
-        self, bench: Workbench, stage: Stage, folding: Folding, highs: Highs, root: np.ndarray
+        self, bench: Workbench, program: LinearProgram, highs: Highs, root: np.ndarray
     ) -> None:
-        self._bench, self._stage, self._folding, self._highs, self._root = bench, stage, folding, highs, root
-        self._program, self._basis = folding.program, highs.basis
+        self._bench, self._highs, self._root = bench, highs, root
+        self._program, self._basis = program, highs.basis
+        self._start: np.ndarray | None = None
         self._is_inside = np.abs(root - np.round(root)) > 1e-6
 
-    def search(self, part: Run) -> None:
+    def include(self, point: np.ndarray) -> None:
+        """Let the search start from a known point's first columns, and be free wherever that differs."""
+        self._start = np.append(point, np.full(len(self._root) - len(point), math.nan))
+        self._is_inside |= np.abs(self._start - self._root) > 1e-6
+
+    def search(self, part: Run, realise: Callable[[Answer], object], dives: int = 100, **more: Any) -> None:
+        """`realise` gets each better solution."""
         bench, best, program, idle = self._bench, self._bench.best, self._program, 0
         found = Answer("stopped", None, math.inf, -math.inf)
-        for noise in (0.0, *[_NOISE] * 100):
+        for noise in (0.0, *[_NOISE] * (dives - 1)):
             dived = self._dive(part if best.is_feasible else best.run, noise)
-            start = dived.point if found.point is None else found.point
+            start = next((each for each in (found.point, self._start, dived.point) if each is not None), None)
             core = program.fixed(program.integer & ~self._is_inside, np.round(self._root))
-            options = {**QUICK, "mip_max_nodes": _NODES, "mip_rel_gap": _GAP}
-            answer = bench.solve(core, part.part(_SEARCH_SHARE, of_whole=True), start, **options)
+            options = {**QUICK, "mip_max_nodes": _NODES, "mip_rel_gap": GAP, **more}
+            answer = bench.solve(core, part.part(max(_SEARCH_SHARE, 1 / dives), of_whole=True), start, **options)
             answer, cost = min(answer, dived, key=lambda each: each.objective), best.cost
-            if answer.objective < found.objective - _GAP / 10 * abs(answer.objective):
+            if answer.objective < found.objective - GAP / 10 * abs(answer.objective):
                 found = answer
-                bench.realise(self._stage, self._folding, answer, _GAP)
+                realise(answer)
             idle = 0 if best.cost < cost else idle + 1
             if idle == _IDLE_DIVES or answer.verdict == "stopped" or best.stop or part.halt:
                 return

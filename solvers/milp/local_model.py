@@ -25,6 +25,7 @@ from hydromodel.translator.graph.zones import find_zones
 _SAMPLES = 7  # of a variable, at least; its kinks are among them
 # More samples follow the point, at these shares of the range from it; a switched variable has only the first.
 _BESIDE = (0.0, -0.004, 0.004, -0.015, 0.015, -0.05, 0.05)
+_APART = 0.002  # of the range, between any two samples
 
 
 class LocalModel:
@@ -99,11 +100,12 @@ class LocalModel:
     def at(self, point: np.ndarray, duals: np.ndarray | None) -> LinearProgram:
         """`duals` are of the program's rows."""
         base, evaluator, rows = self._base, self._program.evaluator, len(self._program.rows)
-        on, links = point.copy(), list[tuple[float, int, int]]()
+        on, links, upper = point.copy(), list[tuple[float, int, int]](), base.upper.copy()
         for x, samples in self._samples.items():
             low, high = samples[0], samples[self._fixed[x] - 1]
             for k, share in zip(range(self._fixed[x], len(samples)), _BESIDE, strict=False):
                 samples[k] = min(max(point[x] + share * (high - low), low), high)
+                upper[self._columns[x][k]] = min(abs(samples[k] - other) for other in samples[:k]) > _APART * (high - low)
             links += ((value, self._links[x], column) for value, column in zip(samples, self._columns[x], strict=True))
         on[list(self._switches.values())] = 1.0
         idle = np.zeros(len(self._atoms))  # each term's value while its variable is switched off
@@ -130,7 +132,9 @@ class LocalModel:
         added, shift = added[:rows], np.append(shift[:rows], np.zeros(len(base.row_lower) - rows))
         added.resize(base.matrix.shape)
         limits = {"row_lower": base.row_lower - shift, "row_upper": base.row_upper - shift}
-        return replace(base, cost=cost, offset=float(offset), matrix=base.matrix + added + _matrix(links, *base.matrix.shape), **limits)
+        matrix = (base.matrix + added + _matrix(links, *base.matrix.shape)) @ sparse.diags_array(1.0 * ((upper != 0) | (base.upper == 0)))
+        matrix.eliminate_zeros()
+        return replace(base, cost=cost, upper=upper, offset=float(offset), matrix=sparse.csr_array(matrix), **limits)
 
 
 def _matrix(entries: list[tuple[float, int, int]], *shape: int) -> sparse.csr_array:

@@ -1,5 +1,6 @@
 """A program's graph as linear rows over columns, of which some stand for curves and products."""
 
+from hydromodel.translator.graph.algebra import affine
 from hydromodel.translator.graph.propagation import reachable_box
 import math
 from collections import defaultdict
@@ -115,6 +116,7 @@ class Restatement:
         form: Form = defaultdict(float, {ONE: constant})
         products: dict[tuple[int, int], float] = defaultdict(float)
         alone: dict[int, list[tuple[int, float]]] = defaultdict(list)
+        along: dict[Any, list[tuple[int, float]]] = defaultdict(list)
         for atom, weight in atoms.items():
             node = self.graph.nodes[atom]
             if node.op == "leaf":
@@ -126,8 +128,13 @@ class Restatement:
                         products[min(a, b), max(a, b)] += weight * p * q
             elif (leaf := self._leaf_of(atom)) != _SEVERAL:
                 alone[leaf].append((atom, weight))
+            elif node.op == "abs" and (inner := affine(self.graph, node.args[0])):
+                scale = inner[0][min(inner[0])]
+                along[tuple((v, round(w / scale, 12)) for v, w in sorted(inner[0].items()))].append((atom, weight))
             else:
                 _add(form, self._operation(atom), weight)
+        for direction, parts in along.items():
+            self._add_table(form, dict(direction), parts)
         crossed = {column for pair in products if ONE not in pair and pair[0] != pair[1] for column in pair}
         for leaf, parts in alone.items():
             # One curve for all of a unit's cost: apart, identical units could share out each part their own
@@ -142,6 +149,21 @@ class Restatement:
         if products:
             self._add_quadratic(form, products)
         return form
+
+    def _add_table(self, form: Form, direction: Form, kinks: list[tuple[int, float]]) -> None:
+        """Kinks along one sum of variables, with their straight part, are one curve of that sum."""
+        graph, first, z = self.graph, min(direction), self.graph.leaf()
+        slope = form.get(first, 0.0)
+        slope *= all(abs(form.get(v, 0.0) - slope * w) <= 1e-12 * abs(slope) for v, w in direction.items())
+        _add(form, direction, -slope)
+        parts = [(z, slope)]
+        for atom, weight in kinks:
+            terms, constant = graph.terms(graph.nodes[atom].args[0])
+            parts.append((graph.apply("abs", graph.scale(z, terms[first], constant)), weight))
+        column = self._curve(graph.sum(parts), z, self._column_of(direction))
+        assert column is not None
+        self.nodes[column] = graph.sum([*kinks, *((v, slope * w) for v, w in direction.items())])
+        form[column] += 1.0
 
     def _is_affine(self, root: int) -> bool:
         """In the variables, and in their products with a binary, which are columns without error."""
@@ -228,7 +250,7 @@ class Restatement:
         return self._column_of(self._form(node))
 
     def _column_of(self, form: Form) -> int:
-        form = {column: weight for column, weight in sorted(form.items()) if weight}
+        form = {column: weight for column, weight in sorted(form.items()) if abs(weight) > 1e-14}
         for sign in (UNDER, OVER):
             self._pressed(form, sign, False)
         if list(form.values()) == [1.0] and ONE not in form:

@@ -1,5 +1,8 @@
 """The loop on HiGHS: solve the relaxation, settle its choices into a true point, tighten, and repeat."""
 
+from functools import partial
+from hydromodel.solvers.milp.core import GAP
+from hydromodel.solvers.milp.successive import Successive
 import math
 from collections.abc import Callable
 
@@ -18,7 +21,9 @@ from hydromodel.solvers.run import PROVEN_GAP, Stop
 
 _ROOT_ROUNDS = 6  # of tangents on the LP; they are cheap there, and later ones gain little
 _ROOT_SHARE = 0.05  # of the time, after which no further such round starts
+_MANY_WITH_PRODUCTS = 400  # integers; a search of such a relaxation pays only where time is given for it
 _LARGE = 1500  # integers; with more, HiGHS takes long to its first good solution, and the core goes first
+_SUCCESSIVE_SHARE = 0.35  # of the time, after which no further local model starts; the bound needs the rest
 _FIRST_GAP = 5e-3  # the first solution only shows where the relaxation must be tight
 _GAP_SHARE = 0.02  # of the true gap: solving a loose relaxation more closely than this is wasted
 _FIRST_SHARE = 0.2  # of the time, for a first solve that flights or a tighter one will follow
@@ -27,9 +32,11 @@ _LARGE_SHARE = 0.6  # of the time left, at most, for the core
 _WHOLE_SHARE = 0.85  # of the time left, so that flights can still improve on a solve that does not finish
 _NODES = 1000  # for the whole, where no clock ends it; doubled while that pays
 _PROGRESS = 0.95  # a round that leaves more of the gap than this has made none
+_SLOW_PROGRESS = 0.3  # the same with products, whose binaries make each round far dearer than the last
 _IDLE_ROUNDS = 2
 # Less strong branching and no cuts in the tree: nodes are what these programs need.
 _WHOLE = {"mip_pscost_minreliable": 2, "mip_allow_cut_separation_at_nodes": False}
+_INTERIOR = {"solver": "ipx", "run_crossover": "off"}  # steadier than simplex on a large LP, where no basis is needed
 
 
 class Search:
@@ -45,16 +52,25 @@ class Search:
     def run(self) -> Stop | None:
         """None if it has nothing more to offer, though the run could go on."""
         best, run = self._best, self._run
+        if local := Successive(self._bench) if self._relaxation.has_products else None:
+            local.improve(self._bench.part(_SUCCESSIVE_SHARE))
         if best.is_feasible:
             self._relaxation.touch(best.values, may_branch=False)
-        self._begin()
+        if not best.stop:
+            self._begin()
         stalled = idle = 0
+        is_hopeless = self._relaxation.has_products and self._relaxation.stage.program.integer.sum() > _MANY_WITH_PRODUCTS
+        if is_hopeless and best.is_feasible and (run.time_limit is None or run.share_used() > _SUCCESSIVE_SHARE + _ROOT_SHARE):
+            if run.time_limit is not None and local is not None and not self._bench.part().halt:
+                local.improve(self._bench.part(0.5))
+            best.end_iteration()
+            return best.stop
         while not (best.stop or best.proven_infeasible):
             gap, cost = best.gap, best.cost
             can_go_on = self._round()
             best.end_iteration()
             stalled = 0 if best.cost < cost else stalled + 1
-            idle = 0 if best.gap < _PROGRESS * gap else idle + 1
+            idle = 0 if best.gap < (_SLOW_PROGRESS if self._relaxation.has_products else _PROGRESS) * gap else idle + 1
             if best.stop or not can_go_on:
                 break
             if run.iterations is not None and best.iterations >= run.iterations:
@@ -71,10 +87,11 @@ class Search:
         """Tangents where the LP needs them; and for a large program, a first point by rounding its solution."""
         best, bench, began, last = self._best, self._bench, self._run.seconds, -math.inf
         is_large = self._relaxation.stage.program.integer.sum() > _LARGE
+        is_served = self._relaxation.has_products and best.is_feasible  # by the local models
         for number in range(_ROOT_ROUNDS if self._relaxation.has_terms or is_large else 0):
             stage = self._relaxation.stage
             folding = Folding(stage.program)
-            highs = Highs(folding.program.relaxed(), **bench.options)
+            highs = Highs(folding.program.relaxed(), **bench.options, **(_INTERIOR if is_large and is_served else {}))
             answer = highs.solve(bench.part().seconds_left, lambda *_: best.watch())
             best.solves += 1
             if answer.verdict != "solved" or answer.point is None:
@@ -85,13 +102,14 @@ class Search:
             is_last = answer.bound - last < 1e-5 * abs(answer.bound) or number == _ROOT_ROUNDS - 1
             has_changed, last = self._relaxation.tighten(values, may_branch=False), answer.bound
             if is_last or not has_changed or best.stop or self._run.share_used(began) > _ROOT_SHARE:
-                if is_large and folding.program.integer.sum() > _LARGE and not best.stop:
-                    self._start_large(Core(bench, stage, folding, highs, answer.point))
+                if folding.program.integer.sum() > _LARGE and not (best.stop or is_served):
+                    core = Core(bench, folding.program, highs, answer.point)
+                    core.search(bench.part(_LARGE_SHARE), partial(bench.realise, stage, folding, gap=GAP))
+                    self._after_core()
                 return
 
-    def _start_large(self, core: Core) -> None:
-        best, part = self._best, self._bench.part(_LARGE_SHARE)
-        core.search(part)
+    def _after_core(self) -> None:
+        best = self._best
         if best.is_feasible:
             self._relaxation.touch(best.values, may_branch=False)
             self._rounds += 1
@@ -166,5 +184,7 @@ class Search:
         )
         if answer.point is not None:
             values = answer.point[: len(relaxation.stage.program.cost)]
-            best.consider(settle(best, relaxation.guide(values), relaxation.sides(values)))
+            best.consider(guide := relaxation.guide(values))
+            if relaxation.has_terms:
+                best.consider(settle(best, guide, relaxation.sides(values)))
         best.proven_infeasible = not best.is_feasible and not answer.objective <= TOLERANCE

@@ -14,13 +14,14 @@ from hydromodel.translator.graph.restriction import Restriction
 
 _TANGENT_ROUNDS = 60  # each quarters the error of a square, so far fewer are the rule
 _CROSSINGS = 4  # the first steps across kinks bring nearly all of the gain
+_CROSSING_SHARE = 0.05  # of the time left, after which none is made
 _STEP = 1e-6  # far enough past a kink to be on its other side
 
 
 def settle(best: Incumbent, guide: np.ndarray, sides: Mapping[int, float]) -> np.ndarray:
     """The best point that has the guide's integers, near its sides of kinks; else the least infeasible."""
     program = best.program
-    found, score = guide, program.judge(guide)
+    found, score, began = guide, program.judge(guide), best.run.seconds
     for crossing in range(_CROSSINGS):
         piece = Restriction(program, guide).hold_pieces(sides if not crossing else {})
         values, pull = local_optimum(piece.program, best)
@@ -30,7 +31,8 @@ def settle(best: Incumbent, guide: np.ndarray, sides: Mapping[int, float]) -> np
         found, score = (point, new) if new <= score else (found, score)
         # A variable that presses against the end of its piece, and not against its own limit, crosses over.
         guide = np.clip(piece.lifted(values + _STEP * pull * np.maximum(np.abs(values), 1.0)), *program.box)
-        if (crossing and not is_gain) or best.run.halt or not _crosses(program, point, guide):
+        is_dear = best.run.share_used(since=began) > _CROSSING_SHARE
+        if (crossing and not is_gain) or is_dear or best.run.halt or not _crosses(program, point, guide):
             break
     return found
 

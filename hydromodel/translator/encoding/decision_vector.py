@@ -101,6 +101,7 @@ class Encoding:
         graph, zones, (lower, upper) = program.graph.copy(), find_zones(program), program.box
         switches = Switches(program, graph)
         derived = derive(program, graph, match_equalities(program, graph, hints, zones, switches.formulas))
+        affected = switches.resolve(derived.formulas, [v for step in derived.steps for v in step.block.variables])
         derived.formulas |= switches.formulas
         derived.selectors |= switches.wishes
         derived.followers = [v for v in switches.formulas if v not in switches.wishes]
@@ -123,15 +124,20 @@ class Encoding:
         if self._repair:
             for variable, found in zones.items():
                 searched_lower[variable], searched_upper[variable] = found.allowed[0][0], found.allowed[-1][1]
-            for variable in filter(switches.limits.__contains__, own):
-                emitter.assign({variable: clamped(graph, variable, *switches.limits[variable])})
             leave_zones(own)
             held = {row for gate in switches.gates.values() for row in gate.rows}  # by the limits above
             movable = {variable for variable in own if not program.integer[variable]}
-            for target, low, high, slopes in plan_repairs(program, graph, derived, movable, held):
-                ends = {x: (searched_lower[x], searched_upper[x]) for x in slopes} | {target: (low, high)}
-                _spread(emitter, graph, switches.limits, target, slopes, ends)
-                leave_zones(slopes)
+            repairs = plan_repairs(program, graph, derived, movable, held)
+            # What no switch affects is repaired first, since the switches may depend on it.
+            is_late = [bool(affected) and not affected.isdisjoint(graph.leaves(r.target, *r.slopes)) for r in repairs]
+            for stage in (False, True):
+                for variable in filter(switches.limits.__contains__, own if stage else ()):
+                    emitter.assign({variable: clamped(graph, variable, *switches.limits[variable])})
+                    leave_zones([variable])
+                for target, low, high, slopes in (r for r, late in zip(repairs, is_late, strict=True) if late == stage):
+                    ends = {x: (searched_lower[x], searched_upper[x]) for x in slopes} | {target: (low, high)}
+                    _spread(emitter, graph, switches.limits, target, slopes, ends)
+                    leave_zones(slopes)
 
         for step in derived.steps:
             if step.loop:
@@ -180,7 +186,7 @@ def _spread(
     limits: dict[int, Any] = (
         ends if is_plain else {x: switched.get(x) or tuple(map(graph.number, ends[x])) for x in ends}
     )
-    movers = {x: (slope, *limits[x][:: 1 if slope > 0 else -1]) for x, slope in slopes.items()}
+    movers: dict[int, Any] = {x: (slope, *limits[x][:: 1 if slope > 0 else -1]) for x, slope in slopes.items()}
     if is_plain:
         emitter.spread(target, *ends[target], movers)
     else:

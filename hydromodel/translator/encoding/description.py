@@ -23,7 +23,7 @@ def describe(program: Program, searched: list[int], derived: Derivations) -> str
     pinned = [
         variable
         for variable in derived.formulas
-        if variable not in dependents and variable not in derived.selectors
+        if variable < program.size and variable not in dependents and variable not in derived.selectors
     ]
     if pinned:
         groups["from equal bounds"] = pinned

@@ -30,6 +30,7 @@ class Switches:
         self.wishes: dict[int, int] = {}
         self.limits: dict[int, Limits] = {}
         self.gates = find_gates(program)
+        self._stand_ins: dict[int, tuple[int, float]] = {}  # leaves in covers: each one's variable, and its bound
         if not self.gates:
             return
         self._lower, self._upper = (side.tolist() for side in program.box)
@@ -83,7 +84,7 @@ class Switches:
                 members - self.formulas.keys(), key=lambda v: (max(abs(t[v]) for t, _ in rows), -v)
             )
             held = {v: self._allowed(v) for v in waiting}
-            rooms = [self._room(row, held) for row in rows]
+            rooms = [self._room(row, held | self._others(row[0])) for row in rows]
             for switch in waiting:
                 self._decide(
                     switch, [(terms[switch], room) for (terms, _), room in zip(rows, rooms, strict=True)]
@@ -95,6 +96,29 @@ class Switches:
                 ]
         for switch in sorted(self._switches - self.formulas.keys()):
             self._decide(switch, [])
+
+    def _others(self, terms: dict[int, float]) -> dict[int, Limits]:
+        """Stand-ins for what else counts in a cover, such as hydro output, until `resolve` knows more."""
+        found = {}
+        for variable in terms.keys() - self._logic:
+            leaf = self._graph.leaf()
+            self._stand_ins[leaf] = variable, (self._upper if terms[variable] > 0 else self._lower)[variable]
+            found[variable] = leaf, leaf
+        return found
+
+    def resolve(self, formulas: dict[int, int], order: list[int]) -> set[int]:
+        """A derived variable that no switch affects counts with its value, any other at its most helpful.
+
+        `order` has the derived variables as they are computed. Returns all that the switches affect.
+        """
+        affected = {*self.formulas, *self.gates}
+        for variable in order if self.formulas else ():
+            if variable not in formulas or not affected.isdisjoint(self._graph.leaves(formulas[variable])):
+                affected.add(variable)
+        known = set(order) - affected
+        for leaf, (variable, bound) in self._stand_ins.items():
+            formulas[leaf] = variable if variable in known else self._graph.number(max(min(bound, 1e15), -1e15))
+        return affected
 
     def _decide(self, switch: int, needs: list[tuple[float, int]]) -> None:
         graph, (low, high) = self._graph, self._allowed(switch)

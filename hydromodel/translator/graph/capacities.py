@@ -16,7 +16,7 @@ Cover = tuple[dict[int, float], float]  # Σ weight × variable ≥ the number
 
 def covers(program: Program, gates: dict[int, Gate]) -> Iterator[Cover]:
     """From each equality over several switched variables, alone and added to each inequality beside it."""
-    balances, others = [], defaultdict(list)
+    balances, others = [], defaultdict[int, list[Cover]](list)
     for row in program.rows if gates else ():
         form = affine(program.graph, row.node)
         switches = {gates[v].switch for v in form[0] if v in gates} if form else set()
