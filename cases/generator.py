@@ -6,8 +6,9 @@ from numbers import Integral
 from typing import Any
 
 from hydromodel.declaration.checks.data_faults import MOST_UNIT_PERIODS, MOST_UNITS
-from hydromodel.declaration.components import HydroPlant, ThermalUnit, curves
-from hydromodel.declaration.components.values import MOST_PERIODS
+from hydromodel.declaration.components import HydroPlant, ThermalUnit
+from hydromodel.declaration.fields import curves
+from hydromodel.declaration.fields.values import MOST_PERIODS
 from hydromodel.errors import InputError
 from hydromodel.system import System
 

@@ -9,6 +9,7 @@ import pyscipopt as scip
 
 from hydromodel.errors import TranslationError
 from hydromodel.solvers.incumbent import Incumbent
+from hydromodel.solvers.milp.search import Search
 from hydromodel.solvers.milp.settling import settle
 from hydromodel.solvers.options import Options
 from hydromodel.solvers.run import PROVEN_GAP, Outcome, Run, Stop
@@ -29,6 +30,7 @@ class _Restated:
         self._program, self._graph, self.model = program, program.graph.copy(), scip.Model()
         self._guarded = program.guarded_nodes()
         self.nodes: list[tuple[Any, int]] = []
+        self.wholes: dict[int, Any] = {}  # by node, as are the binaries of the tests
         self.tests: dict[int, Any] = {}
         self._terms = {
             v: self._variable(v, low, high, program.integer[v])
@@ -52,17 +54,15 @@ class _Restated:
         return self.nodes[-1][0]
 
     def _row(self, term: Any, low: float, high: float) -> None:
-        if math.isfinite(low) or math.isfinite(high):
-            ends = [end if math.isfinite(end) else None for end in (low, high)]
-            self.model.addCons(
-                scip.ExprCons(term + scip.Expr(), *ends)
-                if isinstance(term, float)
-                else self._between(term, *ends)
-            )
-
-    @staticmethod
-    def _between(term: Any, low: float | None, high: float | None) -> Any:
-        return term <= high if low is None else term >= low if high is None else low <= (term <= high)
+        term = term + scip.Expr() if isinstance(term, float) else term
+        if low == high:
+            self.model.addCons(term == low)
+            return
+        # One side at a time: PySCIPOpt moves a constant to only one side of a ranged row.
+        if math.isfinite(low):
+            self.model.addCons(term >= low)
+        if math.isfinite(high):
+            self.model.addCons(term <= high)
 
     def _epigraph(self, node: int, weight: float) -> Any:
         """SCIP's objective is linear."""
@@ -85,7 +85,7 @@ class _Restated:
         if op == "if":
             return self._branch(number, *args)
         if op in ("floor", "ceil"):
-            whole = self._variable(number, integer=True)
+            whole = self.wholes[number] = self._variable(number, integer=True)
             self._row(terms[0] - whole, *((0.0, 1.0) if op == "floor" else (-1.0, 0.0)))
             return whole
         if number in self._guarded and op in ("sqrt", "log", "pow"):  # SCIP would forbid the undefined values
@@ -177,10 +177,15 @@ class Scip:
         if model.getNSols() and status != "unbounded":
             solution = model.getBestSol()
             sides = {test: model.getSolVal(solution, holds) - 0.5 for test, holds in restated.tests.items()}
+            sides |= {
+                node: round(model.getSolVal(solution, whole)) for node, whole in restated.wholes.items()
+            }
             best.consider(settle(best, restated.point(solution), sides))
+        if status == "inforunbd":  # its presolve cannot tell which
+            stop = Search(best).run()
         if abs(bound := model.getDualbound()) < model.infinity():
             best.prove(bound)
-        best.proven_infeasible = status == "infeasible"
+        best.proven_infeasible |= status == "infeasible"
         is_done = status in ("optimal", "gaplimit")
         found: Stop = (
             "unbounded" if status == "unbounded" else _STOPS.get(status, "converged" if is_done else "failed")

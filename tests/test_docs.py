@@ -1,4 +1,4 @@
-"""Every page's examples run, in order, in an empty folder.
+"""Every page's examples run, in order, in an empty folder and a process of their own.
 
 A `python` block runs in the page's namespace, and each `$ hydromodel` line of a `console` block runs as a
 command. A block that starts with `# file: NAME` is saved under that name. Other blocks are only shown.
@@ -6,6 +6,8 @@ command. A block that starts with `# file: NAME` is saved under that name. Other
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,9 +33,15 @@ def run_command(line):
     assert outcome.exit_code == (int(expected[1]) if expected else 0), f"{line}\n{outcome.output}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text(encoding="utf-8")], ids=name
+)
+def test_examples_run(page, tmp_path):
+    done = subprocess.run([sys.executable, __file__, page], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def run_examples(page):
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "example"}
     for block in BLOCK.finditer(text):
         language, body = block.groups()
@@ -67,3 +75,7 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+if __name__ == "__main__":
+    run_examples(Path(sys.argv[1]))

@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration.components.values import each
+from hydromodel.declaration.fields.values import each
 from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.feasibility import Model
 from hydromodel.results.conflicts import water_labels

@@ -12,7 +12,7 @@ import networkx as nx
 
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.hydro import OUTSIDE
-from hydromodel.declaration.components.values import Values, each
+from hydromodel.declaration.fields.values import Values, each
 from hydromodel.errors import did_you_mean
 
 # Overlaps shorter than this share of a period are rounding errors in the sums of lengths.

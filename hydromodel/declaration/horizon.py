@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from itertools import accumulate, groupby, pairwise
 from zoneinfo import ZoneInfo
 
-from hydromodel.declaration.components.values import Values, at
+from hydromodel.declaration.fields.values import Values, at
 
 _HOUR = timedelta(hours=1)
 

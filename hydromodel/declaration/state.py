@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from hydromodel.declaration import cascade
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
-from hydromodel.declaration.components.values import each
+from hydromodel.declaration.fields.values import each
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.stretches import stretch
 from hydromodel.declaration.system_data import UNIT_GROUPS, SystemData

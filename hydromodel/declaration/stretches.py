@@ -7,7 +7,7 @@ window.
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from hydromodel.declaration.components.base import Component
+from hydromodel.declaration.fields.base import Component
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import UNIT_GROUPS, SystemData
 

@@ -17,10 +17,10 @@ from hydromodel.declaration.components import (
     Profile,
     ThermalUnit,
     WindFarm,
-    water_units,
 )
-from hydromodel.declaration.components.base import About, Component, Nested, Path
-from hydromodel.declaration.components.values import (
+from hydromodel.declaration.fields import water_units
+from hydromodel.declaration.fields.base import About, Component, Nested, Path
+from hydromodel.declaration.fields.values import (
     Amount,
     AmountSeries,
     Flag,

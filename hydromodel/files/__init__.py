@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 from hydromodel._disk.inputs import is_among, recording, refuse_replacing, remember
-from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.fields.values import shown
 from hydromodel.declaration.system_data import files_read_for
 from hydromodel.errors import InputError
 from hydromodel.feasibility import Model

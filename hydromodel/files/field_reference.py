@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hydromodel.declaration.components.base import FieldDescription
+from hydromodel.declaration.fields.base import FieldDescription
 from hydromodel.files.schema import KEYED_KINDS, tables
 
 HEADER = ("table", "field", "value", "unit", "default", "meaning")

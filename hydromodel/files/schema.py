@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from hydromodel.declaration.components.base import FieldDescription
+from hydromodel.declaration.fields.base import FieldDescription
 from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.files.cells.text import words
 from hydromodel.files.cells.times import DATE_ORDERS

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from hydromodel import cases, files
-from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.fields.values import shown
 from hydromodel.errors import InputError, did_you_mean
 from hydromodel.feasibility import Model
 from hydromodel.system import System

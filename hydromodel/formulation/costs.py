@@ -5,8 +5,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration.components import HydroPlant, tables
-from hydromodel.declaration.components.values import at
+from hydromodel.declaration.components import HydroPlant
+from hydromodel.declaration.fields import tables
+from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Origin
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration.components import HydroPlant, curves, head, tables
+from hydromodel.declaration.components import HydroPlant, head
 from hydromodel.declaration.components.levels import DOWNSTREAM
-from hydromodel.declaration.components.values import at
+from hydromodel.declaration.fields import curves, tables
+from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model
 from hydromodel.formulation.commitment import while_on
 from hydromodel.formulation.parts import Hint, Origin, constraints, hint, own_curve, variables

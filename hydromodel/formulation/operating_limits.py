@@ -5,7 +5,7 @@ from typing import Any
 from pyomo.core.expr import identify_variables
 
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
-from hydromodel.declaration.components.values import at, each
+from hydromodel.declaration.fields.values import at, each
 from hydromodel.feasibility import Model, evaluate
 from hydromodel.formulation.parts import Origin, constraints, variables
 

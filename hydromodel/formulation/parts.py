@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from hydromodel.declaration import connections
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.unit import Unit
-from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.fields.values import shown
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import NetworkModel, SystemData
 from hydromodel.declaration.timetable import Timetable

@@ -6,9 +6,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration.components import ThermalUnit, curves, tables
+from hydromodel.declaration.components import ThermalUnit
 from hydromodel.declaration.components.thermal import Fuel
-from hydromodel.declaration.components.values import at
+from hydromodel.declaration.fields import curves, tables
+from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model
 from hydromodel.formulation.commitment import while_on
 from hydromodel.formulation.parts import Origin, own_curve, variables

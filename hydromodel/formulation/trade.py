@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from hydromodel.declaration.checks import endless_trade
 from hydromodel.declaration.components import Battery, Market
-from hydromodel.declaration.components.values import at
+from hydromodel.declaration.fields.values import at
 from hydromodel.errors import InputError
 from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Hint, Origin, constraints, hint, variables

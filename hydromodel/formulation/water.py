@@ -6,7 +6,7 @@ from typing import Any
 
 from hydromodel.declaration import cascade
 from hydromodel.declaration.components import HydroPlant
-from hydromodel.declaration.components.values import at, each
+from hydromodel.declaration.fields.values import at, each
 from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Hint, Origin, constraints, hint
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from hydromodel.declaration import state
 from hydromodel.declaration.alignment import edges
-from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.fields.values import shown
 from hydromodel.declaration.horizon import spelt
 from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.errors import InputError

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from hydromodel.declaration import connections
 from hydromodel.declaration.components.levels import DOWNSTREAM
-from hydromodel.declaration.components.values import at
+from hydromodel.declaration.fields.values import at
 from hydromodel.errors import shortened
 from hydromodel.feasibility import TOLERANCE, Model, Violation, evaluate, maximises
 from hydromodel.formulation import origin_of

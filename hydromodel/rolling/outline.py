@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.declaration.components.levels import LEVEL_OF
-from hydromodel.declaration.components.values import at
+from hydromodel.declaration.fields.values import at
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.stretches import coarsened
 from hydromodel.formulation import thermal

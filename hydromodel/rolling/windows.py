@@ -7,7 +7,7 @@ from datetime import timedelta
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.fields.values import shown
 from hydromodel.errors import InputError
 from hydromodel.solvers.run import is_number
 

@@ -9,7 +9,7 @@ from pyomo.common.collections import ComponentMap
 from hydromodel.solvers.finishing.marginals import Marginals
 from hydromodel.solvers.finishing.tidying import tidied
 from hydromodel.solvers.incumbent import Incumbent
-from hydromodel.solvers.milp.envelopes import valve_point_envelope
+from hydromodel.solvers.milp.restating.envelopes import valve_point_envelope
 from hydromodel.solvers.milp.settling import settle
 from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.program import Program

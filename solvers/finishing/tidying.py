@@ -59,10 +59,7 @@ def _without_waste(program: Program, point: np.ndarray) -> np.ndarray:
     """Lower the avoided variables, by moving only those that no nonlinear term holds."""
     if program.avoided @ point <= 0:
         return point
-    graph, (nodes, lower, upper, _) = program.graph, program.row_table
-    atoms = {*_row_atoms(program), *graph.terms(program.objective)[0]}
-    is_held = program.integer.copy()
-    is_held[graph.leaves(*(atom for atom in atoms if atom >= program.size))] = True
+    (nodes, lower, upper, _), is_held = program.row_table, program.integer | program.is_curved
     values = program.evaluator.values(point)
     matrix = program.evaluator.jacobian(values, np.append(nodes, program.objective))[:, ~is_held]
     rows = (

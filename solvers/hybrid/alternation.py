@@ -6,7 +6,7 @@ import numpy as np
 
 from hydromodel.solvers.hybrid.session import Session
 from hydromodel.solvers.incumbent import Incumbent
-from hydromodel.solvers.milp.envelopes import convex_relaxation
+from hydromodel.solvers.milp.restating.envelopes import convex_relaxation
 from hydromodel.solvers.milp.search import Search
 from hydromodel.solvers.milp.settling import settle
 from hydromodel.solvers.nlp.threads import one_thread

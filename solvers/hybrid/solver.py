@@ -15,7 +15,9 @@ from hydromodel.solvers.options import HybridOptions
 from hydromodel.solvers.run import Outcome, Run, Stop
 from hydromodel.translator.graph.gates import find_gates
 from hydromodel.translator.graph.program import Program
+from hydromodel.translator.graph.zones import find_zones
 
+_SMALL = 60  # variables, as in one period; HiGHS then proves what flights could only find
 _LARGEST_SMOOTH_PART = 4000  # variables in curved rows; the LP of their tangents is then slower than IPOPT
 
 
@@ -54,12 +56,13 @@ class Hybrid:
 
 
 def _suits_highs(program: Program) -> bool:
-    """Linear programs do, and those with integers or jumps, unless they have waves as an AC net does."""
+    """If it is linear, has integers or jumps, or is small with kinks; but not with the waves of an AC net."""
     evaluator = program.evaluator
     if program.is_linear:
         return True
     has_steps = np.any(program.integer & (program.lower < program.upper))
-    if not has_steps and evaluator.operations.isdisjoint({"if", "floor", "ceil"}):
+    is_small = program.size <= _SMALL and ("abs" in evaluator.operations or bool(find_zones(program)))
+    if not (has_steps or is_small) and evaluator.operations.isdisjoint({"if", "floor", "ceil"}):
         return False
     waves, ripples = evaluator.arguments("sin", "cos")[0], evaluator.arguments("abs")[1]
     return bool(np.isin(waves, ripples).all())

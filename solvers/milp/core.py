@@ -4,33 +4,31 @@ Rounding alone is often several percent off, but a search over just the integers
 to the optimum in a fraction of the time that HiGHS spends on the root of the whole.
 """
 
-from typing import Any
-from collections.abc import Callable
-from hydromodel.solvers.milp.linear import LinearProgram
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from hydromodel.solvers.milp.engine import Answer, Highs
-from hydromodel.solvers.milp.relaxation import Stage
-from hydromodel.solvers.milp.symmetry import Folding
+from hydromodel.solvers.milp.linear import LinearProgram
 from hydromodel.solvers.milp.workbench import QUICK, Workbench
 from hydromodel.solvers.run import Run
 
-_BATCH_SHARE = 1 / 10  # of the fractional integers, rounded up before the LP is solved again
-_IDLE_DIVES = 2  # that bring nothing, and end the search of the core
+_BATCH_SHARE = 1 / 7  # of the fractional integers, rounded before the LP is solved again
+_SHORT_ROW = 4  # entries, as in on − before = start − stop
+_IDLE_TURNS = 3  # that bring nothing, and end the search of the core
 _NOISE = 0.3  # on the fractions by which later dives order their roundings
-_SEARCH_SHARE = 0.3  # of the time, at most, for one search of the core
-GAP = 2e-4  # of a search of the core: the whole's optimum is seldom closer to the core's than this
+_SEARCH_SHARE = 0.22  # of the time, at most, for one search of the core
+GAP = 3e-4  # of a search of the core: the whole's optimum is seldom closer to the core's than this
 _NODES = 500
+_NOTHING = Answer("stopped", None, math.inf, -math.inf)
 
 
 class Core:
     """`highs` has just solved the program's LP, at `root`."""
 
-    def __init__(
-        self, bench: Workbench, program: LinearProgram, highs: Highs, root: np.ndarray
-    ) -> None:
+    def __init__(self, bench: Workbench, program: LinearProgram, highs: Highs, root: np.ndarray) -> None:
         self._bench, self._highs, self._root = bench, highs, root
         self._program, self._basis = program, highs.basis
         self._start: np.ndarray | None = None
@@ -41,26 +39,44 @@ class Core:
         self._start = np.append(point, np.full(len(self._root) - len(point), math.nan))
         self._is_inside |= np.abs(self._start - self._root) > 1e-6
 
-    def search(self, part: Run, realise: Callable[[Answer], object], dives: int = 100, **more: Any) -> None:
-        """`realise` gets each better solution."""
+    def search(self, part: Run, realise: Callable[[Answer], object], turns: int = 100, **more: Any) -> None:
+        """`realise` gets each better solution. Later cores are new dives, or the last one's surroundings."""
         bench, best, program, idle = self._bench, self._bench.best, self._program, 0
-        found = Answer("stopped", None, math.inf, -math.inf)
-        for noise in (0.0, *[_NOISE] * (dives - 1)):
-            dived = self._dive(part if best.is_feasible else best.run, noise)
-            start = next((each for each in (found.point, self._start, dived.point) if each is not None), None)
+        found = _NOTHING
+        for turn in range(turns):
+            if found.point is not None:
+                self._is_inside = np.abs(found.point - self._root) > 1e-6
+            if turn % 2 or found.point is None:
+                noises = [None] if not turn else [0.0, _NOISE] if turn == 1 else [_NOISE] * 2
+                dives = [self._dive(part if best.is_feasible else best.run, noise) for noise in noises]
+            else:
+                dives, self._is_inside = [], self._with_neighbours()
+            start = min([found, *dives], key=lambda each: each.objective)
             core = program.fixed(program.integer & ~self._is_inside, np.round(self._root))
             options = {**QUICK, "mip_max_nodes": _NODES, "mip_rel_gap": GAP, **more}
-            answer = bench.solve(core, part.part(max(_SEARCH_SHARE, 1 / dives), of_whole=True), start, **options)
-            answer, cost = min(answer, dived, key=lambda each: each.objective), best.cost
+            given = start.point if self._start is None or turn else self._start
+            answer = bench.solve(
+                core, part.part(max(_SEARCH_SHARE, 1 / turns), of_whole=True), given, **options
+            )
+            answer, cost = min(answer, start, key=lambda each: each.objective), best.cost
             if answer.objective < found.objective - GAP / 10 * abs(answer.objective):
                 found = answer
                 realise(answer)
             idle = 0 if best.cost < cost else idle + 1
-            if idle == _IDLE_DIVES or answer.verdict == "stopped" or best.stop or part.halt:
+            if idle == _IDLE_TURNS or best.stop or part.halt:
                 return
 
-    def _dive(self, part: Run, noise: float) -> Answer:
-        """Round up those nearest to it, since a unit that is on seldom makes a schedule impossible."""
+    def _with_neighbours(self) -> np.ndarray:
+        """Short rows tie a state to the periods beside it, so a run can then begin or end an hour away."""
+        matrix = self._program.matrix
+        ties = abs(matrix[np.diff(matrix.indptr) <= _SHORT_ROW])
+        return self._is_inside | (ties.T @ (ties @ (self._is_inside & self._program.integer)) > 0)
+
+    def _dive(self, part: Run, noise: float | None) -> Answer:
+        """Round the most decided first.
+
+        Without noise all go up: a unit that is on seldom rules out a schedule.
+        """
         best, program, highs = self._bench.best, self._program, self._highs
         bounds, integers = np.array([program.lower, program.upper]), np.flatnonzero(program.integer)
         highs.set_columns(integers, *bounds[:, integers])
@@ -71,17 +87,15 @@ class Core:
             fractional = integers[np.abs(values - np.round(values))[integers] > 1e-6]
             if not len(fractional):
                 return answer
-            order = np.argsort(-(values[fractional] % 1) + noise * best.rng.normal(size=len(fractional)))
-            batch = fractional[order[: math.ceil(_BATCH_SHARE * len(order))]]
-            for chosen, side, rounding in (
-                (batch, 0, np.ceil),
-                (batch[:1], 0, np.ceil),
-                (batch[:1], 1, np.floor),
-            ):
+            leanings = values[fractional] % 1
+            leanings += 0.0 if noise is None else noise * best.rng.normal(size=len(fractional)) - 0.5
+            order = np.argsort(-np.abs(leanings))[: math.ceil(_BATCH_SHARE * len(fractional))]
+            batch, is_up = fractional[order], leanings[order] > 0
+            for chosen, up in ((batch, is_up), (batch[:1], is_up[:1]), (batch[:1], ~is_up[:1])):
                 trial = bounds.copy()
-                trial[side, chosen] = rounding(values[chosen])
+                trial[np.where(up, 0, 1), chosen] = np.floor(values[chosen]) + up
                 highs.set_columns(batch, *trial[:, batch])
                 if (answer := highs.solve(part.seconds_left)).verdict != "infeasible":
                     bounds = trial
                     break
-        return Answer("stopped", None, math.inf, -math.inf)
+        return _NOTHING

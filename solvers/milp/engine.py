@@ -78,7 +78,7 @@ class Highs:
             self._subscribe(watch)
         highs.run()
         highs.clearCallbacks()
-        if highs.getModelStatus() == _Status.kUnboundedOrInfeasible:
+        if highs.getModelStatus() in (_Status.kUnboundedOrInfeasible, _Status.kUnbounded):
             return self._without_cost()
         verdict, info = _VERDICTS.get(highs.getModelStatus(), "stopped"), highs.getInfo()
         if not len(self._program.cost):

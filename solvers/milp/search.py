@@ -1,23 +1,23 @@
 """The loop on HiGHS: solve the relaxation, settle its choices into a true point, tighten, and repeat."""
 
-from functools import partial
-from hydromodel.solvers.milp.core import GAP
-from hydromodel.solvers.milp.successive import Successive
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from hydromodel.feasibility import TOLERANCE
 from hydromodel.solvers.incumbent import Incumbent
-from hydromodel.solvers.milp.core import Core
+from hydromodel.solvers.milp.core import GAP, Core
 from hydromodel.solvers.milp.engine import Answer, Highs
 from hydromodel.solvers.milp.flights import Flights
-from hydromodel.solvers.milp.relaxation import Stage
+from hydromodel.solvers.milp.restating.relaxation import Relaxation, Stage
 from hydromodel.solvers.milp.settling import settle
+from hydromodel.solvers.milp.successive import Successive
 from hydromodel.solvers.milp.symmetry import Folding
 from hydromodel.solvers.milp.workbench import Workbench
 from hydromodel.solvers.run import PROVEN_GAP, Stop
+from hydromodel.translator.graph.restriction import Restriction
 
 _ROOT_ROUNDS = 6  # of tangents on the LP; they are cheap there, and later ones gain little
 _ROOT_SHARE = 0.05  # of the time, after which no further such round starts
@@ -28,7 +28,7 @@ _FIRST_GAP = 5e-3  # the first solution only shows where the relaxation must be 
 _GAP_SHARE = 0.02  # of the true gap: solving a loose relaxation more closely than this is wasted
 _FIRST_SHARE = 0.2  # of the time, for a first solve that flights or a tighter one will follow
 _FLIGHTS_SHARE = 0.3  # of the time left, between two solves of the whole
-_LARGE_SHARE = 0.6  # of the time left, at most, for the core
+_LARGE_SHARE = 0.85  # of the time left, at most, for the core
 _WHOLE_SHARE = 0.85  # of the time left, so that flights can still improve on a solve that does not finish
 _NODES = 1000  # for the whole, where no clock ends it; doubled while that pays
 _PROGRESS = 0.95  # a round that leaves more of the gap than this has made none
@@ -36,7 +36,10 @@ _SLOW_PROGRESS = 0.3  # the same with products, whose binaries make each round f
 _IDLE_ROUNDS = 2
 # Less strong branching and no cuts in the tree: nodes are what these programs need.
 _WHOLE = {"mip_pscost_minreliable": 2, "mip_allow_cut_separation_at_nodes": False}
-_INTERIOR = {"solver": "ipx", "run_crossover": "off"}  # steadier than simplex on a large LP, where no basis is needed
+_INTERIOR = {
+    "solver": "ipx",
+    "run_crossover": "off",
+}  # steadier than simplex on a large LP, where no basis is needed
 
 
 class Search:
@@ -59,8 +62,15 @@ class Search:
         if not best.stop:
             self._begin()
         stalled = idle = 0
-        is_hopeless = self._relaxation.has_products and self._relaxation.stage.program.integer.sum() > _MANY_WITH_PRODUCTS
-        if is_hopeless and best.is_feasible and (run.time_limit is None or run.share_used() > _SUCCESSIVE_SHARE + _ROOT_SHARE):
+        is_hopeless = (
+            self._relaxation.has_products
+            and self._relaxation.stage.program.integer.sum() > _MANY_WITH_PRODUCTS
+        )
+        if (
+            is_hopeless
+            and best.is_feasible
+            and (run.time_limit is None or run.share_used() > _SUCCESSIVE_SHARE + _ROOT_SHARE)
+        ):
             if run.time_limit is not None and local is not None and not self._bench.part().halt:
                 local.improve(self._bench.part(0.5))
             best.end_iteration()
@@ -70,7 +80,11 @@ class Search:
             can_go_on = self._round()
             best.end_iteration()
             stalled = 0 if best.cost < cost else stalled + 1
-            idle = 0 if best.gap < (_SLOW_PROGRESS if self._relaxation.has_products else _PROGRESS) * gap else idle + 1
+            idle = (
+                0
+                if best.gap < (_SLOW_PROGRESS if self._relaxation.has_products else _PROGRESS) * gap
+                else idle + 1
+            )
             if best.stop or not can_go_on:
                 break
             if run.iterations is not None and best.iterations >= run.iterations:
@@ -91,7 +105,9 @@ class Search:
         for number in range(_ROOT_ROUNDS if self._relaxation.has_terms or is_large else 0):
             stage = self._relaxation.stage
             folding = Folding(stage.program)
-            highs = Highs(folding.program.relaxed(), **bench.options, **(_INTERIOR if is_large and is_served else {}))
+            highs = Highs(
+                folding.program.relaxed(), **bench.options, **(_INTERIOR if is_large and is_served else {})
+            )
             answer = highs.solve(bench.part().seconds_left, lambda *_: best.watch())
             best.solves += 1
             if answer.verdict != "solved" or answer.point is None:
@@ -128,9 +144,8 @@ class Search:
         if answer.verdict == "infeasible":
             self._find_closest()
             return False
-        if answer.verdict == "unbounded" and answer.point is not None and best.program.is_linear:
-            best.consider(answer.point)
-            best.ended = "unbounded"
+        if answer.verdict == "unbounded" and answer.point is not None:
+            self._follow_ray(folding.spread(answer.point))
         is_finished = answer.verdict == "solved"
         self._nodes *= 1 if is_finished else 2
         if answer.point is None or answer.verdict == "unbounded":
@@ -169,6 +184,14 @@ class Search:
 
         best.solves += 1
         return highs.solve(bench.part().seconds_left, watch)
+
+    def _follow_ray(self, values: np.ndarray) -> None:
+        """The program is unbounded too if a true point can go on without end in its linear variables alone."""
+        best, program = self._best, self._best.program
+        best.consider(self._relaxation.guide(values))
+        rest = Restriction(program, best.values).hold(program.is_curved).program
+        if best.is_feasible and Highs(Relaxation(rest).stage.program).solve().verdict == "unbounded":
+            best.ended = "unbounded"
 
     def _sharpen(self) -> bool:
         """Only HiGHS's tolerances stand between the bound and the cost. Whether they were still the usual."""

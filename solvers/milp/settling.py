@@ -7,7 +7,7 @@ import numpy as np
 
 from hydromodel.solvers.incumbent import Incumbent
 from hydromodel.solvers.milp.engine import Highs
-from hydromodel.solvers.milp.relaxation import Relaxation
+from hydromodel.solvers.milp.restating.relaxation import Relaxation
 from hydromodel.solvers.nlp import has_ipopt
 from hydromodel.translator.graph.program import Program
 from hydromodel.translator.graph.restriction import Restriction

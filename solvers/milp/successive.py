@@ -1,11 +1,12 @@
 """Good points for a program with products, whose relaxation is large and loose: local models, one by one."""
 
 from typing import Any
+
 import numpy as np
 
 from hydromodel.solvers.milp.core import GAP, Core
 from hydromodel.solvers.milp.engine import Answer, Highs
-from hydromodel.solvers.milp.local_model import LocalModel
+from hydromodel.solvers.milp.restating.local_model import LocalModel
 from hydromodel.solvers.milp.settling import settle
 from hydromodel.solvers.milp.workbench import QUICK, Workbench
 from hydromodel.solvers.run import Run
@@ -15,7 +16,8 @@ _MOST_TURNS = 8
 _IDLE_TURNS = 2
 _FEW = 400  # integers, which HiGHS can search without a core
 _TURN_SHARE = 0.1  # of the time, for one search
-# HiGHS 1.16's presolve can loop without end, past its time limit, on the nearly parallel columns of the samples.
+# HiGHS 1.16's presolve can loop without end, past its time limit, on the nearly parallel columns of the
+# samples.
 _AS_IS: dict[str, Any] = {"presolve": "off"}
 
 
@@ -29,7 +31,10 @@ class Successive:
     def improve(self, part: Run) -> None:
         bench, best, idle = self._bench, self._best, 0
         for turn in range(_LINEAR_TURNS + _MOST_TURNS if self._model.is_usable else 0):
-            program, cost = self._model.at(self._point, self._duals), best.cost if best.is_feasible else np.inf
+            program, cost = (
+                self._model.at(self._point, self._duals),
+                best.cost if best.is_feasible else np.inf,
+            )
             highs = Highs(program.relaxed(), **bench.options, **_AS_IS)
             if self._basis is not None:
                 highs.basis = self._basis
@@ -46,9 +51,11 @@ class Successive:
                 core = Core(bench, program, highs, root.point)
                 if best.is_feasible:
                     core.include(best.values)
-                core.search(bench.part(_TURN_SHARE), self._realise, dives=1, **_AS_IS)
+                core.search(bench.part(_TURN_SHARE), self._realise, turns=1, **_AS_IS)
             else:
-                self._realise(bench.solve(program, bench.part(_TURN_SHARE), mip_rel_gap=GAP / 10, **QUICK, **_AS_IS))
+                self._realise(
+                    bench.solve(program, bench.part(_TURN_SHARE), mip_rel_gap=GAP / 10, **QUICK, **_AS_IS)
+                )
             idle = 0 if best.is_feasible and best.cost < cost - GAP / 10 * abs(best.cost) else idle + 1
             if idle == _IDLE_TURNS or best.stop or (best.is_feasible and part.halt):
                 return
@@ -57,6 +64,8 @@ class Successive:
         if answer.point is not None:
             program = self._best.program
             values = answer.point[: program.size]
-            self._point = settle(self._best, np.clip(np.where(program.integer, np.round(values), values), *program.box), {})
+            self._point = settle(
+                self._best, np.clip(np.where(program.integer, np.round(values), values), *program.box), {}
+            )
             self._best.consider(self._point)
             self._point = self._best.values if self._best.is_feasible else self._point

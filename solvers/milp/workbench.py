@@ -8,7 +8,7 @@ import numpy as np
 from hydromodel.solvers.incumbent import Incumbent
 from hydromodel.solvers.milp.engine import Answer, Highs
 from hydromodel.solvers.milp.linear import LinearProgram
-from hydromodel.solvers.milp.relaxation import Relaxation, Stage
+from hydromodel.solvers.milp.restating.relaxation import Relaxation, Stage
 from hydromodel.solvers.milp.settling import settle
 from hydromodel.solvers.milp.symmetry import Folding
 from hydromodel.solvers.run import Run

@@ -9,10 +9,10 @@ from typing import Any
 
 from hydromodel.declaration import cascade, connections
 from hydromodel.declaration.checks import heads
-from hydromodel.declaration.components import water_units
-from hydromodel.declaration.components.base import Component, InvalidFieldError, Problem, problem
 from hydromodel.declaration.components.hydro import OUTSIDE
-from hydromodel.declaration.components.values import each
+from hydromodel.declaration.fields import water_units
+from hydromodel.declaration.fields.base import Component, InvalidFieldError, Problem, problem
+from hydromodel.declaration.fields.values import each
 from hydromodel.declaration.horizon import find_zone
 from hydromodel.declaration.system_data import SystemData
 from hydromodel.errors import InputError, did_you_mean

@@ -6,8 +6,8 @@ from itertools import permutations
 from math import inf
 from typing import Any
 
-from hydromodel.declaration.components.base import Problem
-from hydromodel.declaration.components.values import at
+from hydromodel.declaration.fields.base import Problem
+from hydromodel.declaration.fields.values import at
 from hydromodel.declaration.system_data import SystemData
 
 

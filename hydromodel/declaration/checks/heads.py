@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import TypeVar
 
-from hydromodel.declaration.components import HydroPlant, water_units
-from hydromodel.declaration.components.base import Findings, InvalidFieldError, Problem
+from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.head import Site
 from hydromodel.declaration.components.levels import DOWNSTREAM
-from hydromodel.declaration.components.values import each
+from hydromodel.declaration.fields import water_units
+from hydromodel.declaration.fields.base import Findings, InvalidFieldError, Problem
+from hydromodel.declaration.fields.values import each
 from hydromodel.declaration.system_data import SystemData
 
 _System = TypeVar("_System", bound=SystemData)

@@ -21,8 +21,9 @@ from hydromodel.declaration.checks.reach import (
     nearest_totals,
     why_on,
 )
-from hydromodel.declaration.components import HydroPlant, curves
-from hydromodel.declaration.components.values import at, each
+from hydromodel.declaration.components import HydroPlant
+from hydromodel.declaration.fields import curves
+from hydromodel.declaration.fields.values import at, each
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import NetworkModel, SystemData
 from hydromodel.declaration.timetable import Timetable

@@ -9,7 +9,7 @@ from typing import Any
 
 from numpy.polynomial import Polynomial
 
-from hydromodel.declaration.components.tables import Table, held_at, value_at
+from hydromodel.declaration.fields.tables import Table, held_at, value_at
 
 MW_PER_FLOW_AND_METRE = 9.81e-3  # with the flow in m³/s
 Range = tuple[float, float]

@@ -6,8 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import PrivateAttr
 
-from hydromodel.declaration.components import curves, head, levels
-from hydromodel.declaration.components.base import About, Checks, Findings, Path, Problem
+from hydromodel.declaration.components import head, levels
 from hydromodel.declaration.components.levels import DOWNSTREAM, LEVEL_OF
 from hydromodel.declaration.components.switching import (
     Committable,
@@ -23,9 +22,11 @@ from hydromodel.declaration.components.switching import (
     needing,
     one_of,
 )
-from hydromodel.declaration.components.tables import Table, held_at, table
 from hydromodel.declaration.components.unit import Unit
-from hydromodel.declaration.components.values import (
+from hydromodel.declaration.fields import curves
+from hydromodel.declaration.fields.base import About, Checks, Findings, Path, Problem
+from hydromodel.declaration.fields.tables import Table, held_at, table
+from hydromodel.declaration.fields.values import (
     Amount,
     AmountSeries,
     Flag,

@@ -2,8 +2,8 @@
 
 from typing import Annotated, ClassVar
 
-from hydromodel.declaration.components.base import About, Checks, Component, Findings
-from hydromodel.declaration.components.values import Matrix, Names, Number, Numbers
+from hydromodel.declaration.fields.base import About, Checks, Component, Findings
+from hydromodel.declaration.fields.values import Matrix, Names, Number, Numbers
 
 
 def _check_shape(losses: "Losses") -> Findings:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated, ClassVar
 
-from hydromodel.declaration.components.base import About, Checks, Findings, InvalidFieldError
 from hydromodel.declaration.components.unit import Unit
-from hydromodel.declaration.components.values import Amount, AmountSeries, Flag, Number, Positive, at, each
+from hydromodel.declaration.fields.base import About, Checks, Findings, InvalidFieldError
+from hydromodel.declaration.fields.values import Amount, AmountSeries, Flag, Number, Positive, at, each
 
 
 def _check_curtailment(unit: "Renewable") -> Findings:

@@ -3,9 +3,9 @@
 from itertools import pairwise
 from typing import Annotated, Any
 
-from hydromodel.declaration.components.base import About, Component, Findings
-from hydromodel.declaration.components.tables import Table, table
-from hydromodel.declaration.components.values import Amount, Flag, _amount
+from hydromodel.declaration.fields.base import About, Component, Findings
+from hydromodel.declaration.fields.tables import Table, table
+from hydromodel.declaration.fields.values import Amount, Flag, _amount
 
 Committable = Annotated[Flag, About("", "whether the schedule decides when it is on")]
 MinUp = Annotated[Amount, About("h", "shortest time on after a start")]

@@ -4,7 +4,6 @@ import math
 from itertools import pairwise
 from typing import Annotated, ClassVar
 
-from hydromodel.declaration.components.base import About, Checks, Component, Findings, Nested
 from hydromodel.declaration.components.switching import (
     ColdRestarts,
     Committable,
@@ -20,9 +19,10 @@ from hydromodel.declaration.components.switching import (
     needing,
     one_of,
 )
-from hydromodel.declaration.components.tables import Table, table, too_short
 from hydromodel.declaration.components.unit import Unit
-from hydromodel.declaration.components.values import (
+from hydromodel.declaration.fields.base import About, Checks, Component, Findings, Nested
+from hydromodel.declaration.fields.tables import Table, table, too_short
+from hydromodel.declaration.fields.values import (
     Amount,
     ConstantLimits,
     Function,

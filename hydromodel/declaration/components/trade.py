@@ -3,9 +3,9 @@
 import math
 from typing import Annotated, ClassVar
 
-from hydromodel.declaration.components.base import About, Checks, Findings
 from hydromodel.declaration.components.unit import Unit
-from hydromodel.declaration.components.values import (
+from hydromodel.declaration.fields.base import About, Checks, Findings
+from hydromodel.declaration.fields.values import (
     Amount,
     AmountSeries,
     Limits,

@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from hydromodel.declaration.components.base import About, Component
-from hydromodel.declaration.components.values import ConstantLimits, Integer, Name
+from hydromodel.declaration.fields.base import About, Component
+from hydromodel.declaration.fields.values import ConstantLimits, Integer, Name
 
 
 class Unit(Component):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date, time, timedelta
 from typing import Any
 
-from hydromodel.declaration.components.values import LARGEST_NUMBER, MOST_PERIODS, read_each, shown
+from hydromodel.declaration.fields.values import LARGEST_NUMBER, MOST_PERIODS, read_each, shown
 from hydromodel.files.cells.numbers import SPREADSHEET_ERROR, Figures, readings
 from hydromodel.files.cells.sheets import UNCALCULATED
 

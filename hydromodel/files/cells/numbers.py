@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.fields.values import shown
 
 _PLAIN = str.maketrans(
     dict.fromkeys("−–‐‑‒﹣－", "-")

@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 from zoneinfo import ZoneInfo
 
 from hydromodel.declaration.components.dated import Times, is_newest_first
-from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.fields.values import shown
 from hydromodel.files.cells import convert, times
 from hydromodel.files.cells.tables import REMARKS, Row, Table
 from hydromodel.files.cells.text import key, split_unit

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from hydromodel._disk.reading import read_bytes
-from hydromodel.declaration.components.values import LARGEST_NUMBER, MOST_PERIODS, _flag, _integer, shown
+from hydromodel.declaration.fields.values import LARGEST_NUMBER, MOST_PERIODS, _flag, _integer, shown
 from hydromodel.errors import InputError, InputWarning, shortened
 from hydromodel.files.cells.text import decode
 from hydromodel.system import System

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hydromodel._disk.reading import read_bytes
-from hydromodel.declaration.components import base
+from hydromodel.declaration.fields import base
 from hydromodel.errors import InputError, InputWarning
 from hydromodel.files.cells.numbers import Figures
 from hydromodel.files.cells.tables import MOST_CELLS

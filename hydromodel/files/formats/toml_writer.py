@@ -9,7 +9,7 @@ import tomli_w
 
 from hydromodel._disk import spreadsheets
 from hydromodel._disk.atomic import replacing
-from hydromodel.declaration.components.base import FieldDescription
+from hydromodel.declaration.fields.base import FieldDescription
 from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.files import schema
 from hydromodel.files.formats.series_table import SeriesTable

@@ -10,8 +10,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from hydromodel.declaration.components.base import FieldDescription
-from hydromodel.declaration.components.hints import unknown_field
+from hydromodel.declaration.fields.base import FieldDescription
+from hydromodel.declaration.fields.hints import unknown_field
 from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.errors import InputError, InputWarning, did_you_mean, similar_field
 from hydromodel.files import schema

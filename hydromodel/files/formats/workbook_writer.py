@@ -8,7 +8,7 @@ from typing import Any
 
 from hydromodel._disk import spreadsheets
 from hydromodel.declaration.components import Losses
-from hydromodel.declaration.components.base import FieldDescription
+from hydromodel.declaration.fields.base import FieldDescription
 from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.files import field_reference, schema
 from hydromodel.files.formats.series_table import SeriesTable

@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from hydromodel._version import __version__
-from hydromodel.declaration.components.base import Path
-from hydromodel.declaration.components.values import shown
+from hydromodel.declaration.fields.base import Path
+from hydromodel.declaration.fields.values import shown
 from hydromodel.declaration.horizon import find_zone
 from hydromodel.errors import InputError, InputWarning, shortened, similar_field
 from hydromodel.files.cells.text import key, words

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from hydromodel.declaration.checks.data_faults import MOST_UNITS
-from hydromodel.declaration.components import water_units
-from hydromodel.declaration.components.base import FieldDescription, Path
-from hydromodel.declaration.components.tables import MOST_ROWS
-from hydromodel.declaration.components.values import read_each, shown
+from hydromodel.declaration.fields import water_units
+from hydromodel.declaration.fields.base import FieldDescription, Path
+from hydromodel.declaration.fields.tables import MOST_ROWS
+from hydromodel.declaration.fields.values import read_each, shown
 from hydromodel.errors import InputError
 from hydromodel.files.cells import convert, times
 from hydromodel.files.cells.numbers import Figures

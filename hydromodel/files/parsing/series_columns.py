@@ -10,7 +10,7 @@ from typing import Any
 
 from hydromodel._disk.reading import read_bytes
 from hydromodel.declaration.components.dated import Times, dated
-from hydromodel.declaration.components.values import MOST_PERIODS, shown
+from hydromodel.declaration.fields.values import MOST_PERIODS, shown
 from hydromodel.errors import InputError, InputWarning, did_you_mean
 from hydromodel.files.cells import convert, delimited, sheets
 from hydromodel.files.cells.tables import REMARKS, Grid, Row, Table

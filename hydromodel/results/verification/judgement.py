@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hydromodel.declaration.components import HydroPlant
-from hydromodel.declaration.components.values import is_list
+from hydromodel.declaration.fields.values import is_list
 from hydromodel.feasibility import TOLERANCE, Check, Model, Violation, check_model
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.water import violation_scale

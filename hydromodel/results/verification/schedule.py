@@ -8,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from hydromodel.declaration.components.values import LARGEST_NUMBER, is_list, shown
+from hydromodel.declaration.fields.values import LARGEST_NUMBER, is_list, shown
 from hydromodel.declaration.system_data import SystemData
 from hydromodel.errors import InputError, did_you_mean, shortened
 from hydromodel.files.cells import delimited, sheets

@@ -101,7 +101,9 @@ class Encoding:
         graph, zones, (lower, upper) = program.graph.copy(), find_zones(program), program.box
         switches = Switches(program, graph)
         derived = derive(program, graph, match_equalities(program, graph, hints, zones, switches.formulas))
-        affected = switches.resolve(derived.formulas, [v for step in derived.steps for v in step.block.variables])
+        affected = switches.resolve(
+            derived.formulas, [v for step in derived.steps for v in step.block.variables]
+        )
         derived.formulas |= switches.formulas
         derived.selectors |= switches.wishes
         derived.followers = [v for v in switches.formulas if v not in switches.wishes]
@@ -129,12 +131,16 @@ class Encoding:
             movable = {variable for variable in own if not program.integer[variable]}
             repairs = plan_repairs(program, graph, derived, movable, held)
             # What no switch affects is repaired first, since the switches may depend on it.
-            is_late = [bool(affected) and not affected.isdisjoint(graph.leaves(r.target, *r.slopes)) for r in repairs]
+            is_late = [
+                bool(affected) and not affected.isdisjoint(graph.leaves(r.target, *r.slopes)) for r in repairs
+            ]
             for stage in (False, True):
                 for variable in filter(switches.limits.__contains__, own if stage else ()):
                     emitter.assign({variable: clamped(graph, variable, *switches.limits[variable])})
                     leave_zones([variable])
-                for target, low, high, slopes in (r for r, late in zip(repairs, is_late, strict=True) if late == stage):
+                for target, low, high, slopes in (
+                    r for r, late in zip(repairs, is_late, strict=True) if late == stage
+                ):
                     ends = {x: (searched_lower[x], searched_upper[x]) for x in slopes} | {target: (low, high)}
                     _spread(emitter, graph, switches.limits, target, slopes, ends)
                     leave_zones(slopes)
@@ -186,7 +192,9 @@ def _spread(
     limits: dict[int, Any] = (
         ends if is_plain else {x: switched.get(x) or tuple(map(graph.number, ends[x])) for x in ends}
     )
-    movers: dict[int, Any] = {x: (slope, *limits[x][:: 1 if slope > 0 else -1]) for x, slope in slopes.items()}
+    movers: dict[int, Any] = {
+        x: (slope, *limits[x][:: 1 if slope > 0 else -1]) for x, slope in slopes.items()
+    }
     if is_plain:
         emitter.spread(target, *ends[target], movers)
     else:

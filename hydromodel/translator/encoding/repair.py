@@ -1,10 +1,11 @@
 """Which searched variables move when a derived variable or a linear constraint leaves its bounds."""
 
-import networkx as nx
 import math
 from collections import defaultdict
 from collections.abc import Container
 from typing import NamedTuple
+
+import networkx as nx
 
 from hydromodel.translator.encoding.derivation import Derivations, Step
 from hydromodel.translator.graph.algebra import affine
@@ -104,12 +105,16 @@ def _bound_spreads(
 
 
 def _as_declared(graph: Graph, derived: Derivations) -> list[Step]:
-    """The steps in the order of their rows where they allow it, so that a lake is mended before the one below."""
+    """The steps in the order of their rows where they allow it, so that a lake is mended before the one
+    below.
+    """
     step_of = {variable: k for k, step in enumerate(derived.steps) for variable in step.block.variables}
     needs = nx.DiGraph()
     needs.add_nodes_from(range(len(derived.steps)))
     for k, step in enumerate(derived.steps):
-        inputs = graph.leaves(*(step.loop.residuals if step.loop else [derived.formulas[step.block.variables[0]]]))
+        inputs = graph.leaves(
+            *(step.loop.residuals if step.loop else [derived.formulas[step.block.variables[0]]])
+        )
         needs.add_edges_from((step_of[v], k) for v in inputs if step_of.get(v, k) != k)
     order = nx.lexicographical_topological_sort(needs, key=lambda k: derived.steps[k].block.rows[0])
     return [derived.steps[k] for k in order]

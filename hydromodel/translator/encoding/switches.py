@@ -30,7 +30,9 @@ class Switches:
         self.wishes: dict[int, int] = {}
         self.limits: dict[int, Limits] = {}
         self.gates = find_gates(program)
-        self._stand_ins: dict[int, tuple[int, float]] = {}  # leaves in covers: each one's variable, and its bound
+        self._stand_ins: dict[
+            int, tuple[int, float]
+        ] = {}  # leaves in covers: each one's variable, and its bound
         if not self.gates:
             return
         self._lower, self._upper = (side.tolist() for side in program.box)
@@ -117,7 +119,9 @@ class Switches:
                 affected.add(variable)
         known = set(order) - affected
         for leaf, (variable, bound) in self._stand_ins.items():
-            formulas[leaf] = variable if variable in known else self._graph.number(max(min(bound, 1e15), -1e15))
+            formulas[leaf] = (
+                variable if variable in known else self._graph.number(max(min(bound, 1e15), -1e15))
+            )
         return affected
 
     def _decide(self, switch: int, needs: list[tuple[float, int]]) -> None:

@@ -1,10 +1,10 @@
 """Variables that a binary switches off: zero while it is 0, and within limits while it is 1."""
 
-from weakref import WeakKeyDictionary
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 

@@ -75,6 +75,8 @@ def _times(left: Interval, right: Interval) -> Interval:
 
 def _reciprocal(interval: Interval) -> Interval:
     low, high = interval
+    if (low == 0) != (high == 0):  # the pole itself is outside the domain
+        return (1 / high, math.inf) if low == 0 else (-math.inf, 1 / low)
     return (1 / high, 1 / low) if low > 0 or high < 0 else _EVERYTHING
 
 

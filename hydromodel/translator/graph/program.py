@@ -147,6 +147,15 @@ class Program:
     def is_linear(self) -> bool:
         return self.evaluator.operations <= {"sum"}
 
+    @property
+    def is_curved(self) -> np.ndarray:
+        """For each variable, whether it stands in a nonlinear term."""
+        found = np.zeros(self.size, dtype=bool)
+        found[
+            self.graph.leaves(*self.evaluator.arguments(*self.evaluator.operations - {"sum"})[0].tolist())
+        ] = True
+        return found
+
     def guarded_nodes(self) -> set[int]:
         """Those under a branch, which may be undefined at a feasible point."""
         branching = self.evaluator.arguments("if")[0].tolist()

@@ -21,7 +21,10 @@ def reachable_box(program: Program) -> tuple[np.ndarray, np.ndarray]:
     rows, columns = (place.astype(int) for place in places)
     for _ in range(int(_MOST_WORK / max(len(entries), 1e4))):
         low, high = np.sort([weights * lower[columns], weights * upper[columns]], axis=0)
-        ends = np.sort([(least - _others(rows, high, np.inf)) / weights, (most - _others(rows, low, -np.inf)) / weights], axis=0)
+        ends = np.sort(
+            [(least - _others(rows, high, np.inf)) / weights, (most - _others(rows, low, -np.inf)) / weights],
+            axis=0,
+        )
         ends += _MARGIN * np.maximum(1.0, np.abs(ends)) * [[-1], [1]]
         new_lower, new_upper = lower.copy(), upper.copy()
         np.fmax.at(new_lower, columns, ends[0])
@@ -39,4 +42,6 @@ def _others(rows: np.ndarray, parts: np.ndarray, infinity: float) -> np.ndarray:
     """For each entry, the sum of the other entries of its row."""
     is_open = np.isinf(parts)
     finite = np.where(is_open, 0.0, parts)
-    return np.where(np.bincount(rows, is_open)[rows] > is_open, infinity, np.bincount(rows, finite)[rows] - finite)
+    return np.where(
+        np.bincount(rows, is_open)[rows] > is_open, infinity, np.bincount(rows, finite)[rows] - finite
+    )

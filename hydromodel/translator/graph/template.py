@@ -120,7 +120,7 @@ def _restated(model: Model) -> tuple[Model, dict[int, Any]]:
     own = list(model.component_data_objects(descend_into=(pyo.Block, Disjunct)))
     copy = model.clone(copies)
     try:
-        pyo.TransformationFactory("core.logical_to_linear").apply_to(copy)
+        pyo.TransformationFactory("contrib.logical_to_disjunctive").apply_to(copy)
         pyo.TransformationFactory("gdp.bigm").apply_to(copy)
     except (GDP_Error, PyomoException, ValueError) as error:
         cause = " ".join(str(error).split())

@@ -1,7 +1,7 @@
 import pytest
 
 from hydromodel import InputError, ThermalUnit
-from hydromodel.declaration.components.hints import unknown_field
+from hydromodel.declaration.fields.hints import unknown_field
 
 FIELDS = [
     "ramp_up",

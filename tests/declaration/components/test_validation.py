@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hydromodel.declaration.components import HydroPlant, Losses, Profile, ThermalUnit, WindFarm, curves
+from hydromodel.declaration.components import HydroPlant, Losses, Profile, ThermalUnit, WindFarm
+from hydromodel.declaration.fields import curves
 from hydromodel.errors import InputError
 from hydromodel.system import System
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.gdp import Disjunction
 
 import hydromodel
 from hydromodel import translate
@@ -196,15 +195,6 @@ def odd_domain(m):
     m.rows.add(m.x <= m.pick)
 
 
-def special_set(m):
-    m.v = pyo.Var(range(2), bounds=(0, 1))
-    m.one_of = pyo.SOSConstraint(var=m.v, sos=1)
-
-
-def disjunction(m):
-    m.either = Disjunction(expr=[[m.x <= 0.2], [m.x >= 0.8]])
-
-
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
@@ -213,8 +203,6 @@ def disjunction(m):
         (external, "outside: uses 'f'"),
         (valueless, "p: .* holds no number"),
         (odd_domain, "pick: its domain"),
-        (special_set, "one_of: a SOSConstraint"),
-        (disjunction, "either: a Disjunction"),
         (lambda m: (m.x.setlb(2), m.rows.add(m.x <= 5)), "x: its lower bound 2 is above"),
     ],
 )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
-from hydromodel.declaration.components.values import Kind, _items, _number, is_list, read_each, shown
+from hydromodel.declaration.fields.values import Kind, _items, _number, is_list, read_each, shown
 
 Table = tuple[tuple[float, float], ...]
 MOST_ROWS = 200  # each is a kink in every period

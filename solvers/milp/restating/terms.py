@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydromodel.solvers.milp.curves import Curve, Knots, Outline, Vertex
 from hydromodel.solvers.milp.linear import ONE, Builder
+from hydromodel.solvers.milp.restating.curves import Curve, Knots, Outline, Vertex
 from hydromodel.translator.graph.gates import Gate
 from hydromodel.translator.graph.intervals import Interval
 
 UNDER, OVER = 1, -1  # the term's column may not be under its true value; or not over it
+_PLAIN_MISS = 1e-4  # relative: more than any tolerance of HiGHS explains
 _MISS = 1e-9  # relative: less is rounding
 
 
@@ -70,6 +71,8 @@ class CurveTerm:
             if is_true or not sign * miss <= _MISS:
                 is_exact = side.is_exact or (may_branch and not is_true)
                 new = Side(self.curve.with_knot(side.knots, x), is_exact)
+                if new == side and side.is_exact and not is_true and sign * miss > _PLAIN_MISS:
+                    new = Side(self.curve.around(side.knots, x), is_exact)
                 if new != side and ((is_exact and may_branch) or self._is_convex(sign, side)):
                     changed[sign] = new
         return changed

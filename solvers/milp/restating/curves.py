@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydromodel.solvers.milp.pieces import Piece, middle, range_of, split, value_at
+from hydromodel.solvers.milp.restating.pieces import Piece, middle, range_of, split, value_at
 from hydromodel.translator.graph.intervals import Interval
 from hydromodel.translator.graph.nodes import Graph
 
@@ -88,6 +88,14 @@ class Curve:
         width = self.high - self.low if math.isfinite(self.high - self.low) else max(1.0, abs(x))
         is_new = nearest > 1e-6 * width and self.low < x < self.high
         return tuple(sorted((*knots, x))) if is_new else knots
+
+    def around(self, knots: Knots, x: float) -> Knots:
+        """With the cells beside a knot halved, for an outline that does not even touch there, as near a pole."""
+        ends = sorted({*knots, *self._edges})
+        place = int(np.argmin([abs(x - end) for end in ends]))
+        for other in (ends[place - 1], ends[place + 1]) if ends[place] in knots else ():
+            knots = self.with_knot(knots, (other + ends[place]) / 2) if math.isfinite(other) else knots
+        return knots
 
     def side_of_jump(self, x: float, y: float) -> float:
         """The place at or just beside x where the function is nearest to y."""

@@ -1,7 +1,5 @@
 """A program's graph as linear rows over columns, of which some stand for curves and products."""
 
-from hydromodel.translator.graph.algebra import affine
-from hydromodel.translator.graph.propagation import reachable_box
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -10,10 +8,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from hydromodel.solvers.milp.curves import Curve, Outline
 from hydromodel.solvers.milp.linear import ONE, Builder
-from hydromodel.solvers.milp.pieces import UnsplittableError, X
-from hydromodel.solvers.milp.terms import (
+from hydromodel.solvers.milp.restating.curves import Curve, Outline
+from hydromodel.solvers.milp.restating.pieces import UnsplittableError, X
+from hydromodel.solvers.milp.restating.terms import (
     OVER,
     UNDER,
     CurveTerm,
@@ -22,11 +20,13 @@ from hydromodel.solvers.milp.terms import (
     add_envelope,
     add_outline,
 )
+from hydromodel.translator.graph.algebra import affine
 from hydromodel.translator.graph.capacities import covers
 from hydromodel.translator.graph.gates import Gate, binaries, find_gates
 from hydromodel.translator.graph.intervals import Interval, enclose
 from hydromodel.translator.graph.nodes import Graph, Node
 from hydromodel.translator.graph.program import Program
+from hydromodel.translator.graph.propagation import reachable_box
 from hydromodel.translator.graph.zones import find_zones
 
 Form = dict[int, float]  # weights by column, and the constant under ONE
@@ -51,7 +51,9 @@ class Restatement:
         self._curves: dict[Any, Curve | None] = {}
         self._leaves: dict[int, int] = {}
         self._guarded = program.guarded_nodes()
-        for low, high, integer in zip(*(side.tolist() for side in (*self._box(program), program.integer)), strict=True):
+        for low, high, integer in zip(
+            *(side.tolist() for side in (*self._box(program), program.integer)), strict=True
+        ):
             self._builder.column(low, high, integer)
         program_gates, self.implied = dict(self._gates), list[int]()  # rows of `base` that others imply
         held = {row for gate in self._gates.values() for row in gate.rows}
@@ -130,7 +132,9 @@ class Restatement:
                 alone[leaf].append((atom, weight))
             elif node.op == "abs" and (inner := affine(self.graph, node.args[0])):
                 scale = inner[0][min(inner[0])]
-                along[tuple((v, round(w / scale, 12)) for v, w in sorted(inner[0].items()))].append((atom, weight))
+                along[tuple((v, round(w / scale, 12)) for v, w in sorted(inner[0].items()))].append(
+                    (atom, weight)
+                )
             else:
                 _add(form, self._operation(atom), weight)
         for direction, parts in along.items():

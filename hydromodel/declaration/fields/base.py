@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from hydromodel._disk.inputs import remembering
 from hydromodel.declaration.components.dated import Dated
-from hydromodel.declaration.components.hints import unknown_field
-from hydromodel.declaration.components.values import Kind, is_list, shown
+from hydromodel.declaration.fields.hints import unknown_field
+from hydromodel.declaration.fields.values import Kind, is_list, shown
 from hydromodel.errors import InputError, similar_field
 
 Path = tuple[str | int, ...]

@@ -9,9 +9,9 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from hydromodel.solvers.milp.linear import Builder, LinearProgram
-from hydromodel.solvers.milp.restatement import Restatement
+from hydromodel.solvers.milp.restating.restatement import Restatement
+from hydromodel.solvers.milp.restating.terms import CurveTerm, ProductTerm, Threshold
 from hydromodel.solvers.milp.symmetry import classes
-from hydromodel.solvers.milp.terms import CurveTerm, ProductTerm, Threshold
 from hydromodel.translator.graph.evaluator import Evaluator
 from hydromodel.translator.graph.program import Program
 

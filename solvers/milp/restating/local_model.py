@@ -1,21 +1,20 @@
 """A small linear model of a program near one point, for finding good choices. It is no relaxation.
 
-Each nonlinear term keeps its dependence on one variable, as a mix of sampled values: a turbine's output on its
-discharge. What the others do to it, as the volume does through the head, is only priced, at the multipliers of
-the last model. Short-term hydro schedulers work this way (Kong, Skjelbred and Fosso 2020).
+Each nonlinear term keeps its dependence on one variable, as a mix of sampled values: a turbine's output on
+its discharge. What the others do to it, as the volume does through the head, is only priced, at the
+multipliers of the last model. Short-term hydro schedulers work this way (Kong, Skjelbred and Fosso 2020).
 """
 
-from dataclasses import replace
-from hydromodel.solvers.milp.linear import ONE
-from hydromodel.solvers.milp.curves import Outline
-from hydromodel.solvers.milp.terms import add_outline
 from collections import defaultdict
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from hydromodel.solvers.milp.linear import Builder, LinearProgram
+from hydromodel.solvers.milp.linear import ONE, Builder, LinearProgram
+from hydromodel.solvers.milp.restating.curves import Outline
+from hydromodel.solvers.milp.restating.terms import add_outline
 from hydromodel.translator.graph.algebra import affine
 from hydromodel.translator.graph.capacities import covers
 from hydromodel.translator.graph.gates import find_gates
@@ -40,7 +39,9 @@ class LocalModel:
         atoms: dict[int, list[tuple[int, float]]] = defaultdict(list)  # with the rows that hold each
         for index, node in enumerate([*(row.node for row in program.rows), program.objective]):
             terms, constant = ({}, 0.0) if index in zoned else graph.terms(node)
-            linear = [(atom, weight) for atom, weight in terms.items() if atom < program.size] + [(ONE, constant)]
+            linear = [(atom, weight) for atom, weight in terms.items() if atom < program.size] + [
+                (ONE, constant)
+            ]
             for atom in terms.keys() - dict(linear).keys():
                 atoms[atom].append((index, terms[atom]))
             if index < len(program.rows):
@@ -62,7 +63,9 @@ class LocalModel:
             self._columns[x] = columns = [builder.column(0.0, 1.0) for _ in samples]
             self._links[x] = builder.rows
             builder.row([(x, -1.0)], 0.0, 0.0)
-            builder.row([(self._switches.get(x, ONE), -1.0), *((column, 1.0) for column in columns)], 0.0, 0.0)
+            builder.row(
+                [(self._switches.get(x, ONE), -1.0), *((column, 1.0) for column in columns)], 0.0, 0.0
+            )
         for x, found in zones.items():
             runs = [sorted({(low, 0.0), (high, 0.0)}) for low, high in found.allowed]
             add_outline(builder, Outline(runs, (None, None)), x, None)
@@ -70,7 +73,12 @@ class LocalModel:
             builder.row(cover.items(), low)
         self._base = builder.build(linear)
         # Variables of one colour share no term, so one evaluation samples them all.
-        conflicts = nx.Graph((m, v) for m, own in zip(self._mains.tolist(), leaves, strict=True) for v in own if v != m and v in self._samples)
+        conflicts = nx.Graph(
+            (m, v)
+            for m, own in zip(self._mains.tolist(), leaves, strict=True)
+            for v in own
+            if v != m and v in self._samples
+        )
         colours = nx.greedy_color(conflicts)
         self._colours = np.array([colours.get(x, 0) for x in range(program.size)])
 
@@ -79,9 +87,11 @@ class LocalModel:
         program, (lower, upper) = self._program, self._program.box
         widths = np.where(np.isfinite(upper - lower), upper - lower, 0.0)
         middle = np.where(widths > 0, lower + 0.6 * widths, program.current_values())
-        effects = abs(program.evaluator.jacobian(program.evaluator.values(middle), self._atoms) * widths).todok()
+        effects = abs(
+            program.evaluator.jacobian(program.evaluator.values(middle), self._atoms) * widths
+        ).todok()
         return [
-            max(own, key=lambda v: (widths[v] > 0, v in gated, program.integer[v], effects[k, v]))  # noqa: B023
+            max(own, key=lambda v: (widths[v] > 0, v in gated, program.integer[v], effects[k, v]))
             for k, own in enumerate(leaves)
         ]
 
@@ -105,8 +115,13 @@ class LocalModel:
             low, high = samples[0], samples[self._fixed[x] - 1]
             for k, share in zip(range(self._fixed[x], len(samples)), _BESIDE, strict=False):
                 samples[k] = min(max(point[x] + share * (high - low), low), high)
-                upper[self._columns[x][k]] = min(abs(samples[k] - other) for other in samples[:k]) > _APART * (high - low)
-            links += ((value, self._links[x], column) for value, column in zip(samples, self._columns[x], strict=True))
+                upper[self._columns[x][k]] = min(
+                    abs(samples[k] - other) for other in samples[:k]
+                ) > _APART * (high - low)
+            links += (
+                (value, self._links[x], column)
+                for value, column in zip(samples, self._columns[x], strict=True)
+            )
         on[list(self._switches.values())] = 1.0
         idle = np.zeros(len(self._atoms))  # each term's value while its variable is switched off
         entries: list[tuple[float, int, int]] = []
@@ -121,20 +136,33 @@ class LocalModel:
                 trial[variables] = [self._samples[x][min(k, len(self._samples[x]) - 1)] for x in variables]
                 values = evaluator.values(trial)[self._atoms[own]] - idle[own]
                 found = zip(values.tolist(), own.tolist(), self._mains[own].tolist(), strict=True)
-                entries += ((value, atom, self._columns[x][k]) for value, atom, x in found if k < len(self._columns[x]))
+                entries += (
+                    (value, atom, self._columns[x][k])
+                    for value, atom, x in found
+                    if k < len(self._columns[x])
+                )
         sampled = _matrix(entries, len(self._atoms), len(base.cost))
         added, shift = sparse.csr_array(self._weights @ sampled), self._weights @ np.nan_to_num(idle)
         slopes = evaluator.jacobian(evaluator.values(point), self._atoms).tocoo()
         worth = np.append(np.zeros(rows) if duals is None else -duals[:rows], 1.0) @ self._weights
-        side_effects = np.nan_to_num(slopes.data * worth[slopes.row] * (slopes.col != self._mains[slopes.row]), posinf=0.0, neginf=0.0)
+        side_effects = np.nan_to_num(
+            slopes.data * worth[slopes.row] * (slopes.col != self._mains[slopes.row]), posinf=0.0, neginf=0.0
+        )
         prices = np.bincount(slopes.col, side_effects, len(base.cost))
-        cost, offset = base.cost + added[[rows]].toarray()[0] + prices, base.offset + shift[rows] - prices[: len(point)] @ point
+        cost, offset = (
+            base.cost + added[[rows]].toarray()[0] + prices,
+            base.offset + shift[rows] - prices[: len(point)] @ point,
+        )
         added, shift = added[:rows], np.append(shift[:rows], np.zeros(len(base.row_lower) - rows))
         added.resize(base.matrix.shape)
         limits = {"row_lower": base.row_lower - shift, "row_upper": base.row_upper - shift}
-        matrix = (base.matrix + added + _matrix(links, *base.matrix.shape)) @ sparse.diags_array(1.0 * ((upper != 0) | (base.upper == 0)))
+        matrix = (base.matrix + added + _matrix(links, *base.matrix.shape)) @ sparse.diags_array(
+            1.0 * ((upper != 0) | (base.upper == 0))
+        )
         matrix.eliminate_zeros()
-        return replace(base, cost=cost, upper=upper, offset=float(offset), matrix=sparse.csr_array(matrix), **limits)
+        return replace(
+            base, cost=cost, upper=upper, offset=float(offset), matrix=sparse.csr_array(matrix), **limits
+        )
 
 
 def _matrix(entries: list[tuple[float, int, int]], *shape: int) -> sparse.csr_array:
@@ -145,7 +173,9 @@ def _matrix(entries: list[tuple[float, int, int]], *shape: int) -> sparse.csr_ar
 def _sampled(low: float, high: float, kinks: set[float], is_whole: bool) -> list[float]:
     """The ends and the kinks, and then the middles of the widest gaps."""
     samples = sorted({float(low), float(high), *(x for x in kinks if low < x < high)})
-    while len(samples) < (min(_SAMPLES, high - low + 1) if is_whole else _SAMPLES) and 0 < high - low < np.inf:
+    while (
+        len(samples) < (min(_SAMPLES, high - low + 1) if is_whole else _SAMPLES) and 0 < high - low < np.inf
+    ):
         widest = int(np.argmax(np.diff(samples)))
         samples.insert(widest + 1, (samples[widest] + samples[widest + 1]) / 2)
     return samples

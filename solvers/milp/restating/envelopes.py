@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from hydromodel.solvers.milp.curves import Curve, Vertex
-from hydromodel.solvers.milp.pieces import UnsplittableError, X
+from hydromodel.solvers.milp.restating.curves import Curve, Vertex
+from hydromodel.solvers.milp.restating.pieces import UnsplittableError, X
 from hydromodel.translator.graph.gates import find_gates
 from hydromodel.translator.graph.nodes import Graph
 from hydromodel.translator.graph.pressure import DOWN, UP, pressures
@@ -54,12 +54,15 @@ def _replaced(
         _own_terms(graph, root, ripples, variables if root == program.objective else set()) for root in roots
     ]
     flags = pressures(program, {parts[0][0] for group in groups[1:] for parts in group.values()})
-    found = []
+    declared = np.array(
+        [program.lower, program.upper]
+    )  # a row that pins a variable must still be able to move
+    limits, found = np.where(np.isfinite(declared), declared, program.box), []
     for number, group in enumerate(groups):
         for x, parts in group.items():
             flag = flags[parts[0][0]] if number else DOWN if parts[0][1] > 0 else UP
             sign = 1 if (flag == DOWN) == (parts[0][1] > 0) else -1
-            low, high = gates[x][1:3] if x in gates else (float(end[x]) for end in program.box)
+            low, high = gates[x][1:3] if x in gates else (float(end[x]) for end in limits)
             own = Graph(1)
             atoms = own.substituted(graph, [atom for atom, _ in parts], {x: X})
             root = own.sum(zip(atoms, (weight for _, weight in parts), strict=True))

@@ -1,0 +1,1 @@
+"""What components are made of: described fields, their kinds of value, tables and curves."""

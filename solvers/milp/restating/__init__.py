@@ -1,0 +1,1 @@
+"""A program restated for HiGHS: relaxations, envelopes and local models."""
