@@ -105,7 +105,7 @@ class LeastSquares:
         return self._rows * found
 
     def dependent_rows(self) -> np.ndarray:
-        """Those whose multipliers are not determined: a random vector keeps them when projected on null(A')."""
+        """Those whose multipliers are open: a random vector keeps them when projected on null(A')."""
         probe = np.random.default_rng(0).uniform(1, 2, len(self._rows))
         for _ in range(2):
             probe = self._solve(np.zeros(self._size), -_DAMPING * probe)[self._size :]

@@ -1,4 +1,4 @@
-"""For a program too large to relax whole: HiGHS commits with the smooth part held, and IPOPT frees it again."""
+"""For a program too large to relax whole: HiGHS commits with the smooth part held, and IPOPT frees it."""
 
 from collections.abc import Callable
 

@@ -1,1 +1,1 @@
-"""The HiGHS engine, a program restated for it as a mixed-integer relaxation, and the loop that tightens it."""
+"""The HiGHS engine, and the loop that solves, settles and tightens a mixed-integer relaxation."""

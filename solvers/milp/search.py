@@ -98,7 +98,7 @@ class Search:
         return best.stop
 
     def _begin(self) -> None:
-        """Tangents where the LP needs them; and for a large program, a first point by rounding its solution."""
+        """Tangents where the LP needs them; and for a large program, first points from its core."""
         best, bench, began, last = self._best, self._bench, self._run.seconds, -math.inf
         is_large = self._relaxation.stage.program.integer.sum() > _LARGE
         is_served = self._relaxation.has_products and best.is_feasible  # by the local models
@@ -186,7 +186,7 @@ class Search:
         return highs.solve(bench.part().seconds_left, watch)
 
     def _follow_ray(self, values: np.ndarray) -> None:
-        """The program is unbounded too if a true point can go on without end in its linear variables alone."""
+        """The program is unbounded too if a true point can go on for ever in its linear variables."""
         best, program = self._best, self._best.program
         best.consider(self._relaxation.guide(values))
         rest = Restriction(program, best.values).hold(program.is_curved).program

@@ -1,4 +1,4 @@
-"""What is active in a model is honoured or refused by name, and the plugins behave as Pyomo's other solvers."""
+"""What is active in a model is honoured or refused by name, and the plugins follow Pyomo's habits."""
 
 import math
 

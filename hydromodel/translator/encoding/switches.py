@@ -77,7 +77,7 @@ class Switches:
         return logic
 
     def _decide_switches(self) -> None:
-        """Cover by cover, which is period by period; in each, the largest come last and so are forced first."""
+        """Cover by cover, which is period by period; the largest come last, and so are forced first."""
         groups: dict[frozenset[int], list[Cover]] = defaultdict(list)
         for cover in covers(self._program, self.gates):
             groups[frozenset(self._switches.intersection(cover[0]))].append(cover)

@@ -1,4 +1,4 @@
-"""Rows that a program implies for its switches, such as that the units which are on can meet load and reserve.
+"""Rows that a program implies for its switches, as that the units which are on meet load and reserve.
 
 A search that sees them can round a fractional unit up at once, where it would otherwise have to combine a
 balance, a reserve row and every unit's limit to find out.
@@ -51,7 +51,7 @@ def _added(other: Cover, balance: Cover, gates: dict[int, Gate]) -> Cover | None
 
 
 def _by_switches(program: Program, gates: dict[int, Gate], terms: dict[int, float], low: float) -> Cover:
-    """Each switched variable is replaced by the most that it can add, jointly where one row limits several."""
+    """Each switched variable becomes the most that it can add, jointly where one row limits several."""
     terms = defaultdict(float, terms)
     for x in [v for v in terms if v in gates]:
         gate = gates[x]

@@ -90,7 +90,7 @@ class Curve:
         return tuple(sorted((*knots, x))) if is_new else knots
 
     def around(self, knots: Knots, x: float) -> Knots:
-        """With the cells beside a knot halved, for an outline that does not even touch there, as near a pole."""
+        """With the cells beside a knot halved, for an outline that does not touch there, as near a pole."""
         ends = sorted({*knots, *self._edges})
         place = int(np.argmin([abs(x - end) for end in ends]))
         for other in (ends[place - 1], ends[place + 1]) if ends[place] in knots else ():

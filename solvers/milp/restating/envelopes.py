@@ -19,8 +19,10 @@ _SAMPLES = 128  # over a unit's range, for a ripple so weak that the envelope fo
 
 
 def valve_point_envelope(program: Program) -> Program | None:
-    """For prices. At a valve point the cost jumps in slope, and along an arc it is concave, so a schedule's own
-    derivatives say nothing of what more load costs once the units regroup. Those of the envelope do.
+    """For prices.
+
+    At a valve point the cost jumps in slope, and along an arc it is concave, so a schedule's own derivatives
+    say nothing of what more load costs once the units regroup. Those of the envelope do.
     """
     return _replaced(
         program, _ripples(program), set(), lambda curve, sign: curve.sampled_hull(sign, _SAMPLES)
@@ -28,7 +30,7 @@ def valve_point_envelope(program: Program) -> Program | None:
 
 
 def convex_relaxation(program: Program) -> Program | None:
-    """For bounds: below each valve-point cost, and below the cost of each switched variable in perspective."""
+    """For bounds: below each valve-point cost, and below each switched cost in perspective."""
 
     def below(curve: Curve, sign: int) -> list[Vertex]:
         outline = curve.outline(sign, curve.first_knots(sign), False)
@@ -104,7 +106,7 @@ def _replaced(
 
 
 def _own_terms(graph: Graph, root: int, ripples: set[int], wanted: set[int]) -> dict[int, _Parts]:
-    """The nonlinear terms in each single variable that is wanted or has a ripple, with a rippled one first."""
+    """The nonlinear terms in each single variable that is wanted or rippled, a rippled one first."""
     terms: dict[int, _Parts] = defaultdict(list)
     chosen = set()
     for atom, weight in graph.terms(root)[0].items() if ripples or wanted else ():

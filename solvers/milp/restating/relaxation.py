@@ -111,7 +111,7 @@ class Relaxation:
         return {node: value for node, value in found.items() if 0 <= node < len(self._program.graph.nodes)}
 
     def tighten(self, values: np.ndarray, may_branch: bool = True) -> bool:
-        """Cut off a solution of the relaxation, if that can be done; without `may_branch`, by tangents only."""
+        """Cut off a solution of the relaxation if possible; without `may_branch`, by tangents only."""
         return self._adopt(values, False, may_branch)
 
     def touch(self, point: np.ndarray, may_branch: bool = True) -> bool:
