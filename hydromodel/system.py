@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from hydromodel.declaration import cascade, timing
 from hydromodel.declaration.checks import data_faults, endless_trade, heads, impossibilities
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
-from hydromodel.declaration.components.dated import zone_of
 from hydromodel.declaration.components.switching import ramp_doubts
 from hydromodel.declaration.fields.base import Component, Path, Problem
+from hydromodel.declaration.fields.dated import zone_of
 from hydromodel.declaration.fields.values import (
     is_list,
 )

@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from zoneinfo import ZoneInfo
 
 from hydromodel.declaration import horizon
-from hydromodel.declaration.components.dated import Times
+from hydromodel.declaration.fields.dated import Times
 from hydromodel.declaration.horizon import Horizon, clock, spelt
 from hydromodel.errors import shortened
 

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from hydromodel.declaration import alignment, horizon
 from hydromodel.declaration.alignment import edges
-from hydromodel.declaration.components.dated import Dated, Times, with_times_of
 from hydromodel.declaration.fields.base import Component, InvalidFieldError, Path, Problem
+from hydromodel.declaration.fields.dated import Dated, Times, with_times_of
 from hydromodel.declaration.fields.values import MOST_PERIODS
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import UNIT_GROUPS, SystemData

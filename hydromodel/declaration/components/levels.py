@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from hydromodel.declaration.components.dated import dated
 from hydromodel.declaration.components.switching import is_given, needing
 from hydromodel.declaration.fields.base import Findings
+from hydromodel.declaration.fields.dated import dated
 from hydromodel.declaration.fields.tables import Table, held_at, too_short
 from hydromodel.declaration.fields.values import _number, at, each, shown
 from hydromodel.errors import did_you_mean

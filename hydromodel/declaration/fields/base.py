@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self, get_args
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from hydromodel._disk.inputs import remembering
-from hydromodel.declaration.components.dated import Dated
+from hydromodel.declaration.fields.dated import Dated
 from hydromodel.declaration.fields.hints import unknown_field
 from hydromodel.declaration.fields.values import Kind, is_list, shown
 from hydromodel.errors import InputError, similar_field

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-from hydromodel.declaration.components.dated import Dated, dated, times_of, with_times_of
+from hydromodel.declaration.fields.dated import Dated, dated, times_of, with_times_of
 from hydromodel.errors import did_you_mean, shortened
 
 # Beyond this, squares and products of the data lose the digits that the tolerance needs, or overflow.

@@ -12,7 +12,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 from zoneinfo import ZoneInfo
 
-from hydromodel.declaration.components.dated import Times, is_newest_first
+from hydromodel.declaration.fields.dated import Times, is_newest_first
 from hydromodel.declaration.fields.values import shown
 from hydromodel.files.cells import convert, times
 from hydromodel.files.cells.tables import REMARKS, Row, Table

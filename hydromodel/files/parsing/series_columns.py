@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hydromodel._disk.reading import read_bytes
-from hydromodel.declaration.components.dated import Times, dated
+from hydromodel.declaration.fields.dated import Times, dated
 from hydromodel.declaration.fields.values import MOST_PERIODS, shown
 from hydromodel.errors import InputError, InputWarning, did_you_mean
 from hydromodel.files.cells import convert, delimited, sheets
