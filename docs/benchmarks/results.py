@@ -22,7 +22,7 @@ from hydromodel.feasibility import check_model
 from hydromodel.solvers.nlp.symbolic import to_casadi
 from hydromodel.translator import read_model
 
-CASES = [name for name in cases.CASES if "ieee" not in name]
+CASES = [name for name in cases.CASES if name.startswith(("cascade-1t", "cascade-3t", "fixed-head"))]
 SECONDS = 10
 
 

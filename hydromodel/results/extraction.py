@@ -82,9 +82,9 @@ def _one_sided(model: Model, solution: Solution) -> Duals:
         [row for name in names for row in (model.find_component(name) or {}).values()]
         for names in (_RAISED, _EASED)
     )
-    duals = solution.prices.one_sided(raised, eased)
+    duals = (solution.prices.of_envelope or solution.prices).one_sided(raised, eased)
     freed = _with_idle_batteries_free(model, duals)
-    return freed.one_sided(raised, eased) if freed is not None and freed.duals else duals
+    return duals if freed is None else (freed.of_envelope or freed).one_sided(raised, eased) or duals
 
 
 def _with_idle_batteries_free(model: Model, duals: Duals) -> Prices | None:
@@ -115,9 +115,9 @@ def _with_idle_batteries_free(model: Model, duals: Duals) -> Prices | None:
 
 
 def _price_notes(model: Model, result: Result, solution: Solution) -> Iterator[str]:
-    if solution.prices is None or not solution.duals or not result.units:
+    if solution.prices is None or "price" not in result.totals:
         return
-    if solution.prices.is_of_envelope:
+    if solution.prices.of_envelope is not None:
         yield "Prices and water values are those of the convex envelope of the valve-point costs."
     if any("on" in unit for unit in result.units.values()):
         yield (

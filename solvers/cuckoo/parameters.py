@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hydromodel.errors import InputError, similar_field
+from hydromodel.errors import InputError, did_you_mean, similar_field
 
 DEFAULT_PENALTY = 1e6
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False, "none": None}
@@ -103,7 +103,8 @@ def read_options(solver: str, defaults: Mapping[str, Any], options: Mapping[str,
     settings = {}
     for name, value in {**defaults, **options}.items():
         if name not in defaults:
-            hint = similar_field(name, defaults) or "."
+            parts = [known for known in defaults if known.startswith(f"{name}_")]  # a schedule's ends
+            hint = similar_field(name, defaults) or did_you_mean(name, parts) or "."
             problems.append(f"{solver}: unknown option '{name}'{hint} Its options: {', '.join(defaults)}")
             continue
         try:

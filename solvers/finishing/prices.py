@@ -1,13 +1,15 @@
 """A solved model's sensitivities, by its own constraints and variables, and in its own sense."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from pyomo.core import Constraint
 
 from hydromodel.solvers.finishing.marginals import Marginals
-from hydromodel.solvers.finishing.tidying import tidied
+from hydromodel.solvers.finishing.tidying import on_limits
 from hydromodel.solvers.incumbent import Incumbent
 from hydromodel.solvers.milp.restating.envelopes import valve_point_envelope
 from hydromodel.solvers.milp.settling import settle
@@ -19,13 +21,7 @@ class Prices:
     """Empty unless the point is a local optimum of what remains when its integers are held."""
 
     def __init__(self, program: Program, point: np.ndarray) -> None:
-        envelope = valve_point_envelope(program)
-        self.is_of_envelope = envelope is not None
-        if envelope is not None:
-            start = np.append(point, envelope.current_values()[len(point) :])
-            point = settle(Incumbent(envelope, Run(0)), start, {})
-            point = tidied(envelope, point, Run(0, interrupted=True), is_settled=True)
-        self._program, self._marginals = program, Marginals(envelope or program, point)
+        self._program, self._point, self._marginals = program, point, Marginals(program, point)
         self.duals, self.reduced_costs = ComponentMap(), ComponentMap()
         self._rows = {id(row.constraint): index for index, row in enumerate(program.rows)}
         if self._marginals.is_optimum:
@@ -33,8 +29,18 @@ class Prices:
                 program.sense * each + 0.0 for each in (self._marginals.duals, self._marginals.reduced_costs)
             )
             pairs = zip((row.constraint for row in program.rows), duals.tolist(), strict=False)
-            self.duals.update(pair for pair in pairs if pair[0].ctype.__name__ == "Constraint")
-            self.reduced_costs.update(zip(program.variables, costs.tolist(), strict=False))
+            self.duals.update(pair for pair in pairs if getattr(pair[0], "ctype", None) is Constraint)
+            own = zip(program.variables, costs.tolist(), strict=False)
+            self.reduced_costs.update(pair for pair in own if pair[0] is not None)
+
+    @cached_property
+    def of_envelope(self) -> "Prices | None":
+        """Those of the program with its valve-point costs made convex; None if it has no such costs."""
+        if (envelope := valve_point_envelope(self._program)) is None:
+            return None
+        start = np.append(self._point, envelope.current_values()[len(self._point) :])
+        point = settle(Incumbent(envelope, Run(0)), start, {})
+        return Prices(envelope, on_limits(envelope, point))
 
     def one_sided(self, raised: Iterable[Any], eased: Iterable[Any] = ()) -> ComponentMap:
         """`duals`, in which these constraints have the derivative for a rising bound, or for a wider one."""

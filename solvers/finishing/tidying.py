@@ -22,16 +22,16 @@ def tidied(program: Program, point: np.ndarray, run: Run, is_settled: bool) -> n
     """A search's own point, which is no local optimum, only has its ties broken."""
     if not is_settled:
         return _without_waste(program, point)
-    point = _without_waste(program, _on_limits(program, point))
+    point = _without_waste(program, on_limits(program, point))
     is_curved = any(program.graph.nodes[node].op != "leaf" for node in _row_atoms(program))
     if program.avoided @ point > 1e-6 and is_curved and not run.halt:
-        nudged = _without_waste(program, _on_limits(program, _nudged(program, point, run)))
+        nudged = _without_waste(program, on_limits(program, _nudged(program, point, run)))
         is_less = program.avoided @ nudged < 0.999 * (program.avoided @ point) - 1e-3
         point = nudged if is_less and _is_as_good(program, nudged, point, 10 * _SAME_COST) else point
     return point
 
 
-def _on_limits(program: Program, point: np.ndarray) -> np.ndarray:
+def on_limits(program: Program, point: np.ndarray) -> np.ndarray:
     """Put what is nearly at a limit exactly there, and let the other variables take up the difference."""
     for reach in _REACHES:
         tangent = Tangent(program, point, reach)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -67,7 +68,10 @@ class Relaxation:
         is_logic = others == 0
         prices[rows] = np.where(is_logic[rows], 1e4, 1.0) / self._restated.row_scales
         prices[self._restated.implied] = 0.0
-        return program.elastic(prices)
+        # Bounds that only rows imply must give way with those rows.
+        own, bounds = self._program, np.array([program.lower, program.upper])
+        bounds[:, : own.size] = np.where(own.is_curved, bounds[:, : own.size], [own.lower, own.upper])
+        return replace(program, lower=bounds[0], upper=bounds[1]).elastic(prices)
 
     def lifted(self, stage: Stage, point: np.ndarray) -> np.ndarray:
         """The columns at a point of the program; NaN for continuous ones that follow from them."""
@@ -89,7 +93,9 @@ class Relaxation:
         """The program's point in a solution, moved off each jump to the side that the solution took."""
         program = self._program
         point = np.clip(
-            np.where(program.integer, np.round(values[: program.size]), values[: program.size]), *program.box
+            np.where(program.integer, np.round(values[: program.size]), values[: program.size]),
+            program.lower,
+            program.upper,
         )
         if program.evaluator.operations.isdisjoint({"if", "floor", "ceil"}):
             return point

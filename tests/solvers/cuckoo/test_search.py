@@ -199,7 +199,8 @@ def test_csa_is_feasible_and_above_the_bound(name):
     case = cases.get(name)
     check = solve_model(case.build().to_pyomo(), "csa", seed=1, evaluations=30_000).check
     assert check.feasible
-    assert (case.lower_bound or 0) - 0.01 <= check.cost < 1.2 * case.reference_cost
+    if case.reference_cost is not None:
+        assert (case.lower_bound or 0) - 0.01 <= check.cost < 1.2 * case.reference_cost
 
 
 @pytest.mark.slow

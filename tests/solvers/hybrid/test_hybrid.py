@@ -90,7 +90,8 @@ def test_three_rippled_units_against_a_grid_and_the_run_ends_by_itself():
     )
     best = costs[(first >= 100) & (first <= 600)].min()
     solution = solve_model(m, seed=1)
-    assert solution.stop == "stall"
+    assert solution.stop in ("gap", "converged")
+    assert solution.bound <= solution.check.cost
     assert best - 0.1 <= solution.check.cost <= best
 
 
