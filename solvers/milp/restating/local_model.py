@@ -145,9 +145,8 @@ class LocalModel:
         added, shift = sparse.csr_array(self._weights @ sampled), self._weights @ np.nan_to_num(idle)
         slopes = evaluator.jacobian(evaluator.values(point), self._atoms).tocoo()
         worth = np.append(np.zeros(rows) if duals is None else -duals[:rows], 1.0) @ self._weights
-        side_effects = np.nan_to_num(
-            slopes.data * worth[slopes.row] * (slopes.col != self._mains[slopes.row]), posinf=0.0, neginf=0.0
-        )
+        is_aside = (slopes.col != self._mains[slopes.row]) & np.isfinite(slopes.data)
+        side_effects = np.where(is_aside, slopes.data, 0.0) * worth[slopes.row]
         prices = np.bincount(slopes.col, side_effects, len(base.cost))
         cost, offset = (
             base.cost + added[[rows]].toarray()[0] + prices,
