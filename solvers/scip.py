@@ -85,7 +85,9 @@ class _Restated:
         if op == "if":
             return self._branch(number, *args)
         if op in ("floor", "ceil"):
-            whole = self.wholes[number] = self._variable(number, *ranges(self._graph, number, *self._program.box)[number], True)
+            whole = self.wholes[number] = self._variable(
+                number, *ranges(self._graph, number, *self._program.box)[number], True
+            )
             self._row(terms[0] - whole, *((0.0, 1.0) if op == "floor" else (-1.0, 0.0)))
             return whole
         if number in self._guarded and op in ("sqrt", "log", "pow"):  # SCIP would forbid the undefined values

@@ -3,7 +3,7 @@
 python docs/benchmarks/river.py week [--seconds 30] [--long 600]
 python docs/benchmarks/river.py reservoir [--hours 48]
 python docs/benchmarks/river.py pypsa [--repeats 5]
-python docs/benchmarks/river.py year [--days 28 91 365] [--seconds-per-day LIMIT]
+python docs/benchmarks/river.py year [--days 28 91 365] [--evaluations 5]
 """
 
 import argparse
@@ -165,14 +165,13 @@ def pypsa(repeats):
     table(["cost", f"PyPSA {pypsa.__version__}", "difference", "seconds", "PyPSA's", "ratio"], [row])
 
 
-def in_windows(days, seconds_per_day):
+def in_windows(days, evaluations):
     result = hydromodel.solve(
         valley(24 * days),
         window="48h",
         step="24h",
         seed=1,
-        time_limit=days * seconds_per_day if seconds_per_day else None,
-        gap=1e-3,
+        evaluations=evaluations,
     )
     return (
         result.status,
@@ -182,15 +181,15 @@ def in_windows(days, seconds_per_day):
     )
 
 
-def year(days, seconds_per_day):
-    """Target: time linear in the length, and memory under 1.5 GB. Each window stops at a gap of 0.1%."""
+def year(days, evaluations):
+    """Target: time linear in the length, and memory under 1.5 GB. Each window gets a few solves."""
 
     def rows():
         with multiprocessing.get_context("spawn").Pool(
             1, maxtasksperchild=1
         ) as pool:  # peak memory never falls
             for count in days:
-                status, profit, seconds, peak = pool.apply(in_windows, [count, seconds_per_day])
+                status, profit, seconds, peak = pool.apply(in_windows, [count, evaluations])
                 yield [str(count), status, profit, seconds, seconds / count, f"{peak:,.0f}"]
 
     table(["days", "status", "profit", "seconds", "seconds a day", "peak MB"], rows())
@@ -203,7 +202,7 @@ def main():
         week: {"seconds": 30.0, "long": 600.0},
         reservoir: {"hours": 48, "seconds": 60.0},
         pypsa: {"repeats": 5},
-        year: {"days": [28, 91, 365], "seconds_per_day": 0.0},
+        year: {"days": [28, 91, 365], "evaluations": 5},
     }.items():
         command = commands.add_parser(run.__name__, help=run.__doc__.replace("%", "%%"))
         command.set_defaults(run=run)

@@ -21,7 +21,7 @@ _IDLE_TURNS = 3  # that bring nothing, and end the search of the core
 _NOISE = 0.3  # on the fractions by which later dives order their roundings
 _SEARCH_SHARE = 0.22  # of the time, at most, for one search of the core
 GAP = 3e-4  # of a search of the core: the whole's optimum is seldom closer to the core's than this
-_NODES = 500
+_NODES = 500  # for one core, where no clock ends it
 _NOTHING = Answer("stopped", None, math.inf, -math.inf)
 
 

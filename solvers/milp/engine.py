@@ -55,6 +55,12 @@ class Highs:
         if len(columns):
             self._highs.setSolution(len(columns), columns.astype(np.int32), given)
 
+    def on_solution(self, take: Callable[[np.ndarray], object]) -> None:
+        """For the next solve: `take` gets each better point as it is found."""
+        self._highs.cbMipImprovingSolution.subscribe(
+            lambda event: take(np.array(event.data_out.mip_solution))
+        )
+
     def set_row(self, row: int, lower: float, upper: float) -> None:
         self._highs.changeRowBounds(row, lower, upper)
 

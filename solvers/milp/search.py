@@ -33,13 +33,12 @@ _WHOLE_SHARE = 0.85  # of the time left, so that flights can still improve on a 
 _NODES = 1000  # for the whole, where no clock ends it; doubled while that pays
 _PROGRESS = 0.95  # a round that leaves more of the gap than this has made none
 _SLOW_PROGRESS = 0.3  # the same with products, whose binaries make each round far dearer than the last
-_IDLE_ROUNDS = 2
+_IDLE_ROUNDS = 2  # such rounds end a run that has no time limit
+_WITHOUT_GAP = 5  # times as many, while there is no schedule or no bound yet
 # Less strong branching and no cuts in the tree: nodes are what these programs need.
 _WHOLE = {"mip_pscost_minreliable": 2, "mip_allow_cut_separation_at_nodes": False}
-_INTERIOR = {
-    "solver": "ipx",
-    "run_crossover": "off",
-}  # steadier than simplex on a large LP, where no basis is needed
+# Steadier than simplex on a large LP, where no basis is needed.
+_INTERIOR = {"solver": "ipx", "run_crossover": "off"}
 
 
 class Search:
@@ -61,37 +60,31 @@ class Search:
             self._relaxation.touch(best.values, may_branch=False)
         if not best.stop:
             self._begin()
-        stalled = idle = 0
-        is_hopeless = (
-            self._relaxation.has_products
-            and self._relaxation.stage.program.integer.sum() > _MANY_WITH_PRODUCTS
-        )
-        if (
-            is_hopeless
-            and best.is_feasible
-            and (run.time_limit is None or run.share_used() > _SUCCESSIVE_SHARE + _ROOT_SHARE)
-        ):
-            if run.time_limit is not None and local is not None and not self._bench.part().halt:
-                local.improve(self._bench.part(0.5))
-            best.end_iteration()
-            return best.stop
+        is_large = self._relaxation.stage.program.integer.sum() > _MANY_WITH_PRODUCTS
+        has_time_to_spare = run.time_limit is not None and run.share_used() < _SUCCESSIVE_SHARE + _ROOT_SHARE
+        if local is None or not is_large or not best.is_feasible or has_time_to_spare:
+            return self._repeat()
+        if run.time_limit is not None and not self._bench.part().halt:
+            local.improve(self._bench.part(0.5))
+        best.end_iteration()
+        return best.stop
+
+    def _repeat(self) -> Stop | None:
+        best, run, stalled, idle = self._best, self._run, 0, 0
+        progress = _SLOW_PROGRESS if self._relaxation.has_products else _PROGRESS
         while not (best.stop or best.proven_infeasible):
             gap, cost = best.gap, best.cost
             can_go_on = self._round()
             best.end_iteration()
             stalled = 0 if best.cost < cost else stalled + 1
-            idle = (
-                0
-                if best.gap < (_SLOW_PROGRESS if self._relaxation.has_products else _PROGRESS) * gap
-                else idle + 1
-            )
+            idle = 0 if best.gap < progress * gap else idle + 1
             if best.stop or not can_go_on:
                 break
             if run.iterations is not None and best.iterations >= run.iterations:
                 return "iterations"
             if stalled >= (run.stall or math.inf):
                 return "stall"
-            if run.time_limit is None and idle >= _IDLE_ROUNDS * (1 if best.gap < math.inf else 5):
+            if run.time_limit is None and idle >= _IDLE_ROUNDS * (1 if best.gap < math.inf else _WITHOUT_GAP):
                 break
             if self._bench.part().halt:
                 return "time"
@@ -116,6 +109,7 @@ class Search:
             values = folding.spread(answer.point)
             self._fractional = values[: best.program.size]
             is_last = answer.bound - last < 1e-5 * abs(answer.bound) or number == _ROOT_ROUNDS - 1
+            is_last |= is_large and is_served  # there the products' envelopes, not tangents, set the bound
             has_changed, last = self._relaxation.tighten(values, may_branch=False), answer.bound
             if is_last or not has_changed or best.stop or self._run.share_used(began) > _ROOT_SHARE:
                 if folding.program.integer.sum() > _LARGE and not (best.stop or is_served):
@@ -138,6 +132,7 @@ class Search:
         folding = Folding(stage.program, bench.may_fold)
         wanted = max(self._run.gap or 0.0, PROVEN_GAP) * 0.9
         gap = wanted if not relaxation.has_terms else max(wanted / 2, min(_FIRST_GAP, _GAP_SHARE * best.gap))
+        known = best.cost if best.is_feasible else math.inf
         answer = self._solve_whole(stage, folding, gap)
         self._rounds += 1
         best.prove(answer.bound)
@@ -151,7 +146,7 @@ class Search:
         if answer.point is None or answer.verdict == "unbounded":
             return answer.verdict == "stopped" and bool(stage.program.integer.any())
         values, is_exact = None, True
-        if answer.objective < best.cost - 1e-10 * abs(best.cost) or not best.is_feasible:
+        if known == math.inf or answer.objective < known - 1e-10 * abs(known):
             values, is_exact = bench.realise(stage, folding, answer, gap)
         if best.stop:
             return False
@@ -174,6 +169,8 @@ class Search:
         highs = Highs(folding.program, **options)
         if best.is_feasible or run.warm_start:
             highs.start_from(folding.folded(self._relaxation.lifted(stage, best.values)))
+        if not folding.is_folded:  # so that progress shows, and a target is seen, while HiGHS works
+            highs.on_solution(lambda values: best.consider(self._relaxation.guide(values)))
         goal = -math.inf if run.target is None or self._rounds else best.program.sense * run.target
 
         def watch(objective: float, bound: float) -> bool:

@@ -12,8 +12,8 @@ from hydromodel.solvers.milp.workbench import QUICK, Workbench
 from hydromodel.solvers.run import Run
 
 _LINEAR_TURNS = 2  # without integers; they bring the volumes near their path, and give the first multipliers
-_MOST_TURNS = 8
-_IDLE_TURNS = 2
+_MOST_TURNS = 8  # the volumes have long settled by then
+_IDLE_TURNS = 2  # without a gain; a turn's rounding is partly luck, so one is too few
 _FEW = 400  # integers, which HiGHS can search without a core
 _TURN_SHARE = 0.1  # of the time, for one search
 # HiGHS 1.16's presolve can loop without end, past its time limit, on the nearly parallel columns of the

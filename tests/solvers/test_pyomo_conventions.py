@@ -164,6 +164,14 @@ def test_without_loading_nothing_changes(m):
     assert (m.cheap.value, m.rc[m.cheap]) == (80, -20)
 
 
+def test_an_sos_model_can_be_loaded_later(m):
+    m.p = pyo.Var([0, 1], bounds=(0, 5))
+    m.one = pyo.SOSConstraint(var=m.p, sos=1)
+    m.cost.expr -= m.p[0] + 2 * m.p[1]
+    m.solutions.load_from(pyo.SolverFactory("cuckoo").solve(m, load_solutions=False))
+    assert (m.p[0].value, m.p[1].value) == (0, 5)
+
+
 def test_the_usual_keywords_are_taken(m, tmp_path):
     solver = pyo.SolverFactory("cuckoo", solver_io="nl", validate=False)
     results = solver.solve(

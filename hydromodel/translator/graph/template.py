@@ -76,7 +76,7 @@ class Template:
             binary = boolean.get_associated_binary()
             if id(boolean) in originals and binary is not None:
                 self.booleans.append((originals[id(boolean)], originals.get(id(binary), binary)))
-        self._source = source  # a copy's components live only as long as it does
+        self._kept = source, reader.kept  # components live only as long as what holds them
         declared = {id(each): rank for rank, each in enumerate(source.component_data_objects(pyo.Var))}
         self.leaves = sorted(
             reader.components, key=lambda n: declared.get(id(reader.components[n]), math.inf)
