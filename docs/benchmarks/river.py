@@ -3,7 +3,7 @@
 python docs/benchmarks/river.py week [--seconds 30] [--long 600]
 python docs/benchmarks/river.py reservoir [--hours 48]
 python docs/benchmarks/river.py pypsa [--repeats 5]
-python docs/benchmarks/river.py year [--days 28 91 365] [--evaluations 5]
+python docs/benchmarks/river.py year [--days 28 91 365] [--evaluations 4]
 """
 
 import argparse
@@ -172,6 +172,7 @@ def in_windows(days, evaluations):
         step="24h",
         seed=1,
         evaluations=evaluations,
+        gap=2e-3,
     )
     return (
         result.status,
@@ -202,7 +203,7 @@ def main():
         week: {"seconds": 30.0, "long": 600.0},
         reservoir: {"hours": 48, "seconds": 60.0},
         pypsa: {"repeats": 5},
-        year: {"days": [28, 91, 365], "evaluations": 5},
+        year: {"days": [28, 91, 365], "evaluations": 4},
     }.items():
         command = commands.add_parser(run.__name__, help=run.__doc__.replace("%", "%%"))
         command.set_defaults(run=run)

@@ -85,7 +85,7 @@ def _nudged(program: Program, point: np.ndarray, run: Run) -> np.ndarray:
     prices = [(v, _NUDGE * program.avoided[v]) for v in np.flatnonzero(program.avoided).tolist()]
     objective, bounds = graph.sum([(program.objective, 1.0), *prices]), (program.lower, program.upper)
     priced = program.rewritten(graph, objective, program.rows, np.arange(program.size), bounds, point)
-    return settle(Incumbent(priced, run.part(1.0)), point, {})
+    return settle(Incumbent(priced, run.part(1.0)), point, {}, crossings=1)
 
 
 def _row_atoms(program: Program) -> set[int]:

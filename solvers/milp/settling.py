@@ -18,16 +18,17 @@ _CROSSING_SHARE = 0.05  # of the time left, after which none is made
 _STEP = 1e-6  # far enough past a kink to be on its other side
 
 
-def settle(best: Incumbent, guide: np.ndarray, sides: Mapping[int, float]) -> np.ndarray:
+def settle(best: Incumbent, guide: np.ndarray, sides: Mapping[int, float], crossings: int = _CROSSINGS) -> np.ndarray:
     """The best point that has the guide's integers, near its sides of kinks; else the least infeasible."""
     program = best.program
     found, score, began = guide, program.judge(guide), best.run.seconds
-    for crossing in range(_CROSSINGS):
+    worth = max((best.run.gap or 0.0) / 10, 1e-9)  # relative: the least gain that another step is made for
+    for crossing in range(crossings):
         piece = Restriction(program, guide).hold_pieces(sides if not crossing else {})
         values, pull = local_optimum(piece.program, best)
         point = piece.lifted(values)
         new = program.judge(point)
-        is_gain = (new[0], new[1] + 1e-9 * abs(new[1])) < score
+        is_gain = (new[0], new[1] + worth * abs(new[1])) < score
         found, score = (point, new) if new <= score else (found, score)
         # A variable that presses against the end of its piece, and not against its own limit, crosses over.
         guide = np.clip(piece.lifted(values + _STEP * pull * np.maximum(np.abs(values), 1.0)), *program.box)
