@@ -15,10 +15,13 @@ from hydromodel.translator.graph.restriction import Restriction
 _TANGENT_ROUNDS = 60  # each quarters the error of a square, so far fewer are the rule
 _CROSSINGS = 4  # the first steps across kinks bring nearly all of the gain
 _CROSSING_SHARE = 0.05  # of the time left, after which none is made
+_LOOSE_GAP = 1e-3  # asked for, it is more than crossings gain
 _STEP = 1e-6  # far enough past a kink to be on its other side
 
 
-def settle(best: Incumbent, guide: np.ndarray, sides: Mapping[int, float], crossings: int = _CROSSINGS) -> np.ndarray:
+def settle(
+    best: Incumbent, guide: np.ndarray, sides: Mapping[int, float], crossings: int = _CROSSINGS
+) -> np.ndarray:
     """The best point that has the guide's integers, near its sides of kinks; else the least infeasible."""
     program = best.program
     found, score, began = guide, program.judge(guide), best.run.seconds
@@ -33,7 +36,14 @@ def settle(best: Incumbent, guide: np.ndarray, sides: Mapping[int, float], cross
         # A variable that presses against the end of its piece, and not against its own limit, crosses over.
         guide = np.clip(piece.lifted(values + _STEP * pull * np.maximum(np.abs(values), 1.0)), *program.box)
         is_dear = best.run.share_used(since=began) > _CROSSING_SHARE
-        if (crossing and not is_gain) or is_dear or best.run.halt or not _crosses(program, point, guide):
+        is_enough = not score[0] and (best.run.gap or 0.0) >= _LOOSE_GAP
+        if (
+            (crossing and not is_gain)
+            or is_enough
+            or is_dear
+            or best.run.halt
+            or not _crosses(program, point, guide)
+        ):
             break
     return found
 

@@ -51,7 +51,13 @@ class Successive:
                 core = Core(bench, program, highs, root.point)
                 if best.is_feasible:
                     core.include(best.values)
-                core.search(bench.part(_TURN_SHARE), self._realise, turns=1, **_AS_IS, mip_rel_gap=max(GAP, best.run.gap or 0.0))
+                core.search(
+                    bench.part(_TURN_SHARE),
+                    self._realise,
+                    turns=1,
+                    **_AS_IS,
+                    mip_rel_gap=max(GAP, best.run.gap or 0.0),
+                )
             else:
                 self._realise(
                     bench.solve(program, bench.part(_TURN_SHARE), mip_rel_gap=GAP / 10, **QUICK, **_AS_IS)
