@@ -16,6 +16,7 @@ from hydromodel.solvers.milp.workbench import QUICK, Workbench
 from hydromodel.solvers.run import Run
 
 _BATCH_SHARE = 1 / 7  # of the fractional integers, rounded before the LP is solved again
+_USUAL_ROWS = 60_000  # with more, each solve is dear, and batches grow in proportion
 _SHORT_ROW = 4  # entries, as in on − before = start − stop
 _IDLE_TURNS = 3  # that bring nothing, and end the search of the core
 _NOISE = 0.3  # on the fractions by which later dives order their roundings
@@ -81,6 +82,7 @@ class Core:
         bounds, integers = np.array([program.lower, program.upper]), np.flatnonzero(program.integer)
         highs.set_columns(integers, *bounds[:, integers])
         highs.basis = self._basis
+        share = min(_BATCH_SHARE * max(1.0, len(program.row_lower) / _USUAL_ROWS), 0.5)
         answer = highs.solve(part.seconds_left)
         while answer.verdict == "solved" and (values := answer.point) is not None and not best.watch():
             self._is_inside |= np.abs(values - self._root) > 1e-6
@@ -89,7 +91,7 @@ class Core:
                 return answer
             leanings = values[fractional] % 1
             leanings += 0.0 if noise is None else noise * best.rng.normal(size=len(fractional)) - 0.5
-            order = np.argsort(-np.abs(leanings))[: math.ceil(_BATCH_SHARE * len(fractional))]
+            order = np.argsort(-np.abs(leanings))[: math.ceil(share * len(fractional))]
             batch, is_up = fractional[order], leanings[order] > 0
             for chosen, up in ((batch, is_up), (batch[:1], is_up[:1]), (batch[:1], ~is_up[:1])):
                 trial = bounds.copy()

@@ -114,7 +114,9 @@ class Search:
             if is_last or not has_changed or best.stop or self._run.share_used(began) > _ROOT_SHARE:
                 if folding.program.integer.sum() > _LARGE and not (best.stop or is_served):
                     core = Core(bench, folding.program, highs, answer.point)
-                    core.search(bench.part(_LARGE_SHARE), partial(bench.realise, stage, folding, gap=GAP))
+                    enough = answer.bound + 0.9 * (self._run.gap or 0.0) * abs(answer.bound)
+                    realise = partial(bench.realise, stage, folding, gap=GAP)
+                    core.search(bench.part(_LARGE_SHARE), realise, objective_target=enough)
                     self._after_core()
                 return
 
