@@ -1,6 +1,6 @@
-"""Short-term hydrothermal scheduling with Pyomo, cuckoo search and IPOPT.
+"""Short-term hydrothermal scheduling with Pyomo, HiGHS, IPOPT and cuckoo search.
 
-Importing this package registers `SolverFactory("cuckoo")` and `SolverFactory("hydromodel.ipopt")`.
+Importing this package registers `SolverFactory("cuckoo")` and "hydromodel.ipopt", ".highs" and ".scip".
 """
 
 from importlib import import_module

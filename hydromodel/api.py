@@ -59,7 +59,7 @@ def solve(
     holding the result's values. `paper` runs a cuckoo variant under its paper's protocol, or under that of
     the paper it names. `warm_start` is an earlier result or its file, or True for the values that a Pyomo
     model holds. The time limit counts from `started`, a `time.perf_counter()`, or else from this call.
-    `options` go to the solver.
+    `gap` ends the run at that proven relative gap. `options` go to the solver.
 
     With a `window`, such as "48h", the horizon is solved in windows that begin a `step` apart. The time limit
     is then for all of them together, and every other limit is for each.
