@@ -83,7 +83,7 @@ class Core:
         highs.set_columns(integers, *bounds[:, integers])
         highs.basis = self._basis
         share = min(_BATCH_SHARE * max(1.0, len(program.row_lower) / _USUAL_ROWS), 0.5)
-        answer = highs.solve(part.seconds_left)
+        answer = highs.solve(part.seconds_left, lambda *_: best.watch())
         while answer.verdict == "solved" and (values := answer.point) is not None and not best.watch():
             self._is_inside |= np.abs(values - self._root) > 1e-6
             fractional = integers[np.abs(values - np.round(values))[integers] > 1e-6]
@@ -97,7 +97,9 @@ class Core:
                 trial = bounds.copy()
                 trial[np.where(up, 0, 1), chosen] = np.floor(values[chosen]) + up
                 highs.set_columns(batch, *trial[:, batch])
-                if (answer := highs.solve(part.seconds_left)).verdict != "infeasible":
+                if (
+                    answer := highs.solve(part.seconds_left, lambda *_: best.watch())
+                ).verdict != "infeasible":
                     bounds = trial
                     break
         return _NOTHING

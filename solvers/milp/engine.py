@@ -17,6 +17,7 @@ _VERDICTS: dict[Any, Verdict] = {
     _Status.kInfeasible: "infeasible",
     _Status.kUnbounded: "unbounded",
 }
+_PIVOTS_PER_LINE = 10  # for each row and column; a sound solve needs about one
 # Called now and then with the best objective and the bound so far; a true answer stops the solve.
 Watch = Callable[[float, float], bool]
 
@@ -29,9 +30,10 @@ class Answer(NamedTuple):
 
 
 class Highs:
-    """`options` are HiGHS's own."""
+    """`options` are HiGHS's own. No solve takes longer than `most_seconds`."""
 
-    def __init__(self, program: LinearProgram, **options: Any) -> None:
+    def __init__(self, program: LinearProgram, most_seconds: float = math.inf, **options: Any) -> None:
+        self._most_seconds = most_seconds
         self._highs = highs = highspy.Highs()
         self._is_mixed, self._program = bool(program.integer.any()), program
         # The number of threads is one for the whole process, and HiGHS refuses to change it.
@@ -39,6 +41,8 @@ class Highs:
         for name, value in {"output_flag": False, "parallel": "off", "threads": threads, **options}.items():
             highs.setOptionValue(name, value)
         matrix = program.matrix
+        if not self._is_mixed:  # the simplex method can cycle, and a run without a time limit must still end
+            highs.setOptionValue("simplex_iteration_limit", _PIVOTS_PER_LINE * sum(matrix.shape) + 1000)
         sizes = matrix.shape[1], matrix.shape[0], matrix.nnz
         form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), program.offset
         limits = program.lower, program.upper, program.row_lower, program.row_upper
@@ -79,7 +83,7 @@ class Highs:
         highs = self._highs
         if self._is_refused or seconds <= 0:
             return Answer("stopped", None, math.inf, -math.inf)
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+        highs.setOptionValue("time_limit", highs.getRunTime() + min(seconds, self._most_seconds))
         if watch is not None:
             self._subscribe(watch)
         highs.run()

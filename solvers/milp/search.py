@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ _WITHOUT_GAP = 5  # times as many, while there is no schedule or no bound yet
 # Less strong branching and no cuts in the tree: nodes are what these programs need.
 _WHOLE = {"mip_pscost_minreliable": 2, "mip_allow_cut_separation_at_nodes": False}
 # Steadier than simplex on a large LP, where no basis is needed.
-_INTERIOR = {"solver": "ipx", "run_crossover": "off"}
+_INTERIOR: dict[str, Any] = {"solver": "ipx", "run_crossover": "off"}
 
 
 class Search:

@@ -16,9 +16,10 @@ _MOST_TURNS = 8  # the volumes have long settled by then
 _IDLE_TURNS = 2  # without a gain; a turn's rounding is partly luck, so one is too few
 _FEW = 400  # integers, which HiGHS can search without a core
 _TURN_SHARE = 0.1  # of the time, for one search
-# HiGHS 1.16's presolve can loop without end, past its time limit, on the nearly parallel columns of the
-# samples.
-_AS_IS: dict[str, Any] = {"presolve": "off"}
+# The simplex method can stall for good on the nearly parallel columns of the samples, so even a run without a
+# time limit gives up on a solve after far more than it should need.
+_SECONDS_PER_ENTRY, _LEAST_SECONDS = 5e-4, 10.0
+_AS_IS: dict[str, Any] = {"presolve": "off"}  # each solve starts from the last basis
 
 
 class Successive:
@@ -35,7 +36,8 @@ class Successive:
                 self._model.at(self._point, self._duals),
                 best.cost if best.is_feasible else np.inf,
             )
-            highs = Highs(program.relaxed(), **bench.options, **_AS_IS)
+            most_seconds = _LEAST_SECONDS + _SECONDS_PER_ENTRY * program.matrix.nnz
+            highs = Highs(program.relaxed(), most_seconds, **bench.options, **_AS_IS)
             if self._basis is not None:
                 highs.basis = self._basis
             root = highs.solve(bench.part().seconds_left, lambda *_: best.watch())
