@@ -12,7 +12,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr import Expr_ifExpression, StreamBasedExpressionVisitor
 from pyomo.gdp import Disjunct, Disjunction
 
-from hydromodel.companions import lazy_rows
+from hydromodel._companions import lazy_rows
 
 Model: TypeAlias = BlockData  # a ConcreteModel, or any block of one
 

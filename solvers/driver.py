@@ -12,15 +12,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
+from hydromodel._companions import lazy_rows, relaxables
 from hydromodel._halting import Halted, halting
-from hydromodel.companions import lazy_rows, relaxables
 from hydromodel.feasibility import Check, Model, Violation, check_model
 from hydromodel.solvers.finishing.prices import Prices
 from hydromodel.solvers.finishing.tidying import tidied
 from hydromodel.solvers.outer.lazy import Rounds, Unrestricted
 from hydromodel.solvers.registry import find_solver, has_ipopt
-from hydromodel.solvers.run import Progress, Run, Solver, Stop, gap_is_closed
-from hydromodel.translator import read_model
+from hydromodel.solvers.run import Event, Progress, Run, Solver, Stop, gap_is_closed
+from hydromodel.translator import Program, read_model
 
 # The final check costs about half of what reading the model did, and may have a tenth of the limit.
 _CHECK_PER_READING, _CHECK_SHARE = 0.5, 0.1
@@ -50,6 +50,14 @@ class Solution:
     variables: Sequence[Any] = ()  # those that the solve set
     unrestricted: Unrestricted | None = None  # what was found without the model's lazy rows
     has_point: bool = True
+    trace: Sequence[Event] = ()
+
+
+@dataclass
+class Workspace:
+    """What the solves of one model keep for each other, while only its parameters and bounds change."""
+
+    program: Program | None = None
 
 
 def solve_model(model: Model, /, solver: str | Solver = "hybrid", **settings: Any) -> Solution:
@@ -89,11 +97,13 @@ def run_solver(
     options: Mapping[str, Any],
     proves: bool = True,
     may_give_up: bool = False,
+    workspace: Workspace | None = None,
 ) -> Solution:
     """Without `proves`, no time is spent on a relaxation only for its bound.
 
     With `may_give_up`, the limit also ends the reading of the model, which then holds no point.
     """
+    workspace = workspace or Workspace()
     with run.uncounted():
         found = find_solver(solver)
         if found.name in _LOCAL and relaxables(model) and has_ipopt():
@@ -103,7 +113,8 @@ def run_solver(
     with run.timing(lambda seconds: run.set_aside(_CHECK_PER_READING * seconds, _CHECK_SHARE)):
         try:
             with halting(lambda: run.halt if may_give_up else None):
-                program = read_model(model)
+                program = workspace.program.refreshed() if workspace.program else read_model(model)
+                workspace.program = program
         except Halted:
             return unstarted(found.name, run, "translated")
     with _stopping_on_interrupt(run):
@@ -159,6 +170,7 @@ def run_solver(
         prices=prices,
         variables=program.variables,
         unrestricted=rounds.unrestricted,
+        trace=outcome.trace,
     )
 
 

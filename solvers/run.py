@@ -60,6 +60,15 @@ class Progress(_Row):
         return relative_gap(self.cost, self.cost - abs(self.cost - self.bound))
 
 
+class Event(NamedTuple):
+    """One line of the trace: a step found a better schedule, proved a better bound, or lost its trust."""
+
+    seconds: float
+    step: str
+    kind: Literal["schedule", "bound", "distrusted"]
+    value: float  # the cost or the bound, in the model's sense
+
+
 @dataclass
 class Run:
     """The seed, limits, clock and observers of one solve. A solver stops at the first limit that it meets."""
@@ -203,6 +212,7 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     is_settled: bool = False  # a local optimum under its own integers, which can therefore be priced
     solver: str | None = None  # the name of another solver that ran in this one's place
+    trace: list[Event] = field(default_factory=list)
 
 
 class Solver(Protocol):

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import identify_variables
 
-from hydromodel.companions import lazy_rows
+from hydromodel._companions import lazy_rows
 from hydromodel.declaration.system_data import SystemData
 from hydromodel.errors import shortened
 from hydromodel.feasibility import TOLERANCE, Model, Violation, has_integers

@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from hydromodel.companions import Lifting, Relaxable
+from hydromodel._companions import Lifting, Relaxable
 from hydromodel.feasibility import Model
 from hydromodel.networks.circuit.placement import Placement
 from hydromodel.networks.circuit.topology import Link

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from hydromodel.companions import LazyRows
+from hydromodel._companions import LazyRows
 from hydromodel.feasibility import Model, evaluate
 from hydromodel.networks.security.factors import Topology
 

@@ -14,9 +14,9 @@ from hydromodel.solvers.milp.search import SMALL, search
 from hydromodel.solvers.nlp import has_ipopt
 from hydromodel.solvers.options import HybridOptions
 from hydromodel.solvers.run import Outcome, Run, Stop
-from hydromodel.translator.graph.gates import find_gates
 from hydromodel.translator.graph.program import Program
-from hydromodel.translator.graph.zones import find_zones
+from hydromodel.translator.structure.gates import find_gates
+from hydromodel.translator.structure.zones import find_zones
 
 _LARGEST_SMOOTH_PART = 4000  # variables in curved rows; the LP of their tangents is then slower than IPOPT
 

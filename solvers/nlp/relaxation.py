@@ -11,9 +11,9 @@ from hydromodel.solvers.nlp.small_quadratics import small_quadratic
 from hydromodel.translator.graph.algebra import affine, proportion
 from hydromodel.translator.graph.intervals import Interval, ranges
 from hydromodel.translator.graph.nodes import Graph
-from hydromodel.translator.graph.pressure import DOWN, pressures
 from hydromodel.translator.graph.program import Program, Row
-from hydromodel.translator.graph.zones import find_zones
+from hydromodel.translator.structure.pressure import DOWN, pressures
+from hydromodel.translator.structure.zones import find_zones
 
 _STRICTLY = 1e-7
 _INSIDE = 1e-12  # of a function's domain, at whose edge its slope may be infinite

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydromodel.companions import LazyRows
+from hydromodel._companions import LazyRows
 from hydromodel.solvers.registry import find_solver
 from hydromodel.solvers.run import PROVEN_GAP, Outcome, Progress, Run, Solver, Stop
 from hydromodel.translator.graph.additions import extended, with_rows

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from hydromodel.companions import relaxables
+from hydromodel._companions import relaxables
 from hydromodel.translator.graph.additions import leaves_of, read_into, read_rows
 from hydromodel.translator.graph.algebra import affine
 from hydromodel.translator.graph.nodes import Graph

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hydromodel.companions import relaxables
+from hydromodel._companions import relaxables
 from hydromodel.solvers.outer.decomposition import Decomposition
 from hydromodel.solvers.outer.lifting import Lifted, lift
 from hydromodel.solvers.outer.tangents import OpenSolve

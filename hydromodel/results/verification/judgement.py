@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hydromodel.companions import lazy_rows
+from hydromodel._companions import lazy_rows
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.fields.values import is_list
 from hydromodel.feasibility import TOLERANCE, Check, Model, Violation, check_model

@@ -17,7 +17,7 @@ from hydromodel.translator.encoding.repair import plan_repairs
 from hydromodel.translator.encoding.switches import Limits, Switches, clamped, spread
 from hydromodel.translator.graph.nodes import Graph
 from hydromodel.translator.graph.program import Program, read_model
-from hydromodel.translator.graph.zones import find_zones
+from hydromodel.translator.structure.zones import find_zones
 from hydromodel.translator.tape.emitter import Emitter
 from hydromodel.translator.tape.kernel import Tape, evaluate_nests, new_workspace
 from hydromodel.translator.tape.lanes import LANES

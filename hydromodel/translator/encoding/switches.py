@@ -10,10 +10,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from hydromodel.translator.graph.algebra import affine
-from hydromodel.translator.graph.capacities import Cover, covers
-from hydromodel.translator.graph.gates import Gate, binaries, find_gates
 from hydromodel.translator.graph.nodes import Graph
 from hydromodel.translator.graph.program import Program
+from hydromodel.translator.structure.capacities import Cover, covers
+from hydromodel.translator.structure.gates import Gate, binaries, find_gates
 
 Limits = tuple[int, int]  # nodes
 _ROUNDING = 1e-7

@@ -8,7 +8,7 @@ import numpy as np
 from hydromodel.translator.graph.algebra import affine
 from hydromodel.translator.graph.nodes import Graph
 from hydromodel.translator.graph.program import Program, Row
-from hydromodel.translator.graph.zones import find_zones
+from hydromodel.translator.structure.zones import find_zones
 
 _NOT_SMOOTH = ("abs", "if", "floor", "ceil")
 _STRICTLY = 1e-7  # rounding must not tip a jump to its other side

@@ -9,10 +9,10 @@ import numpy as np
 
 from hydromodel.solvers.milp.restating.curves import Curve, Vertex
 from hydromodel.solvers.milp.restating.pieces import UnsplittableError, X
-from hydromodel.translator.graph.gates import find_gates
 from hydromodel.translator.graph.nodes import Graph
-from hydromodel.translator.graph.pressure import DOWN, UP, pressures
 from hydromodel.translator.graph.program import Program, Row
+from hydromodel.translator.structure.gates import find_gates
+from hydromodel.translator.structure.pressure import DOWN, UP, pressures
 
 _Parts = list[tuple[int, float]]
 _SAMPLES = 128  # over a unit's range, for a ripple so weak that the envelope follows the curve

@@ -16,10 +16,10 @@ from hydromodel.solvers.milp.linear import ONE, Builder, LinearProgram
 from hydromodel.solvers.milp.restating.curves import Outline
 from hydromodel.solvers.milp.restating.terms import add_outline
 from hydromodel.translator.graph.algebra import affine
-from hydromodel.translator.graph.capacities import covers
-from hydromodel.translator.graph.gates import find_gates
 from hydromodel.translator.graph.program import Program
-from hydromodel.translator.graph.zones import find_zones
+from hydromodel.translator.structure.capacities import covers
+from hydromodel.translator.structure.gates import find_gates
+from hydromodel.translator.structure.zones import find_zones
 
 _SAMPLES = 7  # of a variable, at least; its kinks are among them
 # More samples follow the point, at these shares of the range from it; a switched variable has only the first.

@@ -23,13 +23,13 @@ from hydromodel.solvers.milp.restating.terms import (
 )
 from hydromodel.solvers.nlp.small_quadratics import small_quadratic
 from hydromodel.translator.graph.algebra import affine
-from hydromodel.translator.graph.capacities import covers
-from hydromodel.translator.graph.gates import Gate, binaries, find_gates
 from hydromodel.translator.graph.intervals import Interval, enclose
 from hydromodel.translator.graph.nodes import Graph, Node
 from hydromodel.translator.graph.program import Program
-from hydromodel.translator.graph.propagation import reachable_box
-from hydromodel.translator.graph.zones import find_zones
+from hydromodel.translator.structure.capacities import covers
+from hydromodel.translator.structure.gates import Gate, binaries, find_gates
+from hydromodel.translator.structure.propagation import reachable_box
+from hydromodel.translator.structure.zones import find_zones
 
 Form = dict[int, float]  # weights by column, and the constant under ONE
 _SEVERAL = -2  # in place of the one leaf that a node depends on

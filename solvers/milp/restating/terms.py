@@ -9,8 +9,8 @@ import numpy as np
 
 from hydromodel.solvers.milp.linear import ONE, Builder
 from hydromodel.solvers.milp.restating.curves import Curve, Knots, Outline, Vertex
-from hydromodel.translator.graph.gates import Gate
 from hydromodel.translator.graph.intervals import Interval
+from hydromodel.translator.structure.gates import Gate
 
 UNDER, OVER = 1, -1  # the term's column may not be under its true value; or not over it
 _PLAIN_MISS = 1e-4  # relative: more than any tolerance of HiGHS explains

@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from hydromodel.translator.graph.algebra import affine
-from hydromodel.translator.graph.gates import Gate
 from hydromodel.translator.graph.program import Program
+from hydromodel.translator.structure.gates import Gate
 
 Cover = tuple[dict[int, float], float]  # Σ weight × variable ≥ the number
 
