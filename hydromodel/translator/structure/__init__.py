@@ -1,1 +1,1 @@
-"""What a program's rows reveal, such as semicontinuous variables, zones and the ranges that can be reached."""
+"""What the rows of a program reveal: ranges, semicontinuous variables, zones and capacities."""
