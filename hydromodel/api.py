@@ -101,7 +101,8 @@ def solve(
             raise InputError(f"{setting}: is for the whole horizon, and cannot be used with a window")
         from hydromodel.rolling.solving import Rolling
 
-        result = Rolling(problem, chosen, run, solved).result(plan, *lengths)
+        with run.catching_interrupts():
+            result = Rolling(problem, chosen, run, solved).result(plan, *lengths)
     else:
         try:
             with halting(lambda: "time" if run.seconds > limit else None):
@@ -143,10 +144,11 @@ def _solved(
         )
     if not solution.has_point:
         return empty_result(model if origin is None else origin.system, solution)
-    if is_lean and origin is not None and trade.separate(model, origin):
-        solution = replace(solution, check=check_model(model))
-    end = max(whole_limit, run.seconds + _OUTAGES_SHARE * whole_limit)
-    return result_of(model, solution, lambda: is_window or run.interrupted or run.seconds > end)
+    with run.catching_interrupts():
+        if is_lean and origin is not None and trade.separate(model, origin):
+            solution = replace(solution, check=check_model(model))
+        end = max(whole_limit, run.seconds + _OUTAGES_SHARE * whole_limit)
+        return result_of(model, solution, lambda: is_window or run.is_interrupted or run.seconds > end)
 
 
 @contextmanager

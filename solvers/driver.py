@@ -1,10 +1,7 @@
 """One solve from end to end: translate, run a solver, load its point, and check it on the Pyomo model."""
 
 import math
-import signal
-import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -24,6 +21,8 @@ from hydromodel.translator import Program, read_model
 
 # The final check costs about half of what reading the model did, and may have a tenth of the limit.
 _CHECK_PER_READING, _CHECK_SHARE = 0.5, 0.1
+# The floor keeps the prices of a small system, which is solved in milliseconds, free of the clock's noise.
+_PRICING_SHARE, _LEAST_PRICING_SECONDS = 0.1, 1.0
 _LOCAL = ("hybrid", "ipopt")  # the solvers that make use of a relaxation that the model carries
 # "optimal" and "infeasible" are said only with a proof; "unknown" means that no feasible point was found.
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -117,12 +116,12 @@ def run_solver(
                 workspace.program = program
         except Halted:
             return unstarted(found.name, run, "translated")
-    with _stopping_on_interrupt(run):
+    with run.catching_interrupts():
         families = lazy_rows(model, active=None)
         rounds = Rounds(program, families, run)
         outcome = rounds.solve(found, options) if families else found(program, run, options)
         program = rounds.program
-        values, prices = np.asarray(outcome.values, dtype=float), None
+        values, can_price = np.asarray(outcome.values, dtype=float), False
         if (
             outcome.stop != "unbounded"
             and (outcome.is_settled or program.avoided.any())
@@ -132,11 +131,11 @@ def run_solver(
             while families and not rounds.meets_all(values) and rounds.program is not program:
                 program = rounds.program
                 values = tidied(program, untidy, run, outcome.is_settled)
-            program = rounds.program
-            prices = Prices(program, values) if outcome.is_settled else None
+            program, can_price = rounds.program, outcome.is_settled
         program.load(values)
         _settle_unused(model, {id(variable) for variable in program.variables})
         check = check_model(model)
+        prices = Prices(program, values, _pricing_run(run)) if can_price and check.feasible else None
 
     status: Status = (
         "feasible" if check.feasible else "infeasible" if outcome.proven_infeasible else "unknown"
@@ -148,7 +147,6 @@ def run_solver(
             status, bound = "optimal", min(bound, cost)
         elif bound > cost:  # it contradicts a checked point, so rounding has spoilt the proof
             bound = None
-    prices = prices if check.feasible else None
     duals = ComponentMap() if prices is None else prices.duals
     if outcome.duals is not None and check.feasible:
         signed = (program.sense * outcome.duals).tolist()
@@ -174,6 +172,12 @@ def run_solver(
     )
 
 
+def _pricing_run(run: Run) -> Run:
+    """Prices take no longer than the solve did, nor much longer than its limit allows."""
+    overtime = _PRICING_SHARE * (run.time_limit or 0.0)
+    return run.sequel(max(min(run.seconds, max(run.seconds_left, overtime)), _LEAST_PRICING_SECONDS))
+
+
 def _settle_unused(model: Model, used: set[int]) -> None:
     """A variable that nothing uses must not fail the check through its initial value."""
     for variable in model.component_data_objects(pyo.Var, active=True):
@@ -182,22 +186,3 @@ def _settle_unused(model: Model, used: set[int]) -> None:
             value = round(variable.value) if variable.is_integer() else variable.value
             value = value if lower is None else max(value, lower)
             variable.set_value(value if upper is None else min(value, upper), skip_validation=True)
-
-
-@contextmanager
-def _stopping_on_interrupt(run: Run) -> Iterator[None]:
-    """The first Ctrl-C asks the solver for its best point; a second one aborts as usual."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-
-    def ask_to_stop(*_: object) -> None:
-        run.interrupted = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    signal.signal(signal.SIGINT, ask_to_stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -3,10 +3,12 @@
 import math
 import numbers
 import secrets
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple, Protocol, Self, TypeGuard
 
 import numpy as np
@@ -87,6 +89,8 @@ class Run:
 
     gap: float | None = None  # a proven relative gap that is good enough
     _whole: "Run | None" = field(default=None, init=False, repr=False)  # of which this one is a part
+    _outlasts_whole: bool = field(default=False, init=False, repr=False)
+    _has_usual_limits: bool = field(default=False, init=False, repr=False)  # since the user gave none
     _displayed: float = field(default=-math.inf, init=False, repr=False)
 
     @classmethod
@@ -97,7 +101,7 @@ class Run:
         run = cls(**{"seed": secrets.randbelow(2**31), **own})
         run._check()
         if run.gap is None and run.is_unlimited and run.target is None:
-            run.gap = _USUAL_GAP
+            run.gap, run._has_usual_limits = _USUAL_GAP, True
         return run, {key: value for key, value in settings.items() if key not in names}
 
     @property
@@ -124,9 +128,34 @@ class Run:
     @property
     def halt(self) -> Stop | None:
         """Why the run must end now, whatever the solver has found."""
-        if self._whole is not None and self._whole.halt:
-            return self._whole.halt
-        return "interrupted" if self.interrupted else "time" if self.seconds_left <= 0 else None
+        if self.is_interrupted:
+            return "interrupted"
+        if self.seconds_left <= 0:
+            return "time"
+        return None if self._whole is None or self._outlasts_whole else self._whole.halt
+
+    @property
+    def is_interrupted(self) -> bool:
+        return self.interrupted or (self._whole is not None and self._whole.is_interrupted)
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """The first Ctrl-C ends this run and its parts with the best point so far. A second one aborts."""
+        is_main = threading.current_thread() is threading.main_thread()
+        is_free = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if not is_free or self.is_interrupted:
+            yield
+            return
+
+        def ask_to_stop(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, ask_to_stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def share_used(self, since: float = 0.0, default_limit: float = math.inf) -> float:
         """Of the time between an earlier reading of `seconds` and the limit."""
@@ -159,6 +188,20 @@ class Run:
                 share * (self.time_limit if of_whole else self.seconds_left), self.seconds_left
             )
         return part
+
+    def repeated(self, share: float, **changes: Any) -> "Run":
+        """A part that has all of this run's other limits and observers too."""
+        clock = self.part(share)
+        limit = None if clock.time_limit is None else max(clock.time_limit, 1e-3)
+        part = replace(self, time_limit=limit, started=clock.started, **changes)
+        part._whole, part._has_usual_limits = self, self._has_usual_limits
+        return part
+
+    def sequel(self, seconds: float) -> "Run":
+        """A run for work that follows this one. It has its own time, and Ctrl-C ends it too."""
+        sequel = Run(self.seed, time_limit=seconds)
+        sequel._whole, sequel._outlasts_whole = self, True
+        return sequel
 
     @contextmanager
     def timing(self, report: Callable[[float], object]) -> Iterator[None]:

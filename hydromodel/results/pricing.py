@@ -15,6 +15,7 @@ from hydromodel.results.contents import SeriesByName
 from hydromodel.results.result import Result
 from hydromodel.solvers.driver import Solution
 from hydromodel.solvers.finishing.prices import Prices
+from hydromodel.solvers.run import Run
 from hydromodel.translator import read_model
 
 # Rows whose duals are shown for a rising right-hand side, and for a wider limit.
@@ -38,11 +39,11 @@ def one_sided(model: Model, solution: Solution) -> Duals:
         for names in (_RAISED, _EASED)
     )
     duals = (solution.prices.of_envelope or solution.prices).one_sided(raised, eased)
-    freed = _with_idle_batteries_free(model, duals)
+    freed = _with_idle_batteries_free(model, duals, solution.prices.run)
     return duals if freed is None else (freed.of_envelope or freed).one_sided(raised, eased) or duals
 
 
-def _with_idle_batteries_free(model: Model, duals: Duals) -> Prices | None:
+def _with_idle_batteries_free(model: Model, duals: Duals, run: Run) -> Prices | None:
     """An idle battery may go either way for one more MWh, whichever way its binary happens to point."""
     if not duals or not hasattr(model, "charge_only") or hasattr(model, "on"):  # with `on`, all choices hold
         return None
@@ -66,11 +67,20 @@ def _with_idle_batteries_free(model: Model, duals: Duals) -> Prices | None:
     finally:
         for row in rows:
             row.activate()
-    return None if program is None else Prices(program, program.current_values())
+    return None if program is None else Prices(program, program.current_values(), run)
 
 
 def notes(model: Model, result: Result, solution: Solution) -> Iterator[str]:
-    if solution.prices is None or "price" not in result.totals:
+    if solution.prices is None:
+        return
+    shown = [result.totals.get(key, []) for key in ("price", "reserve_price")]
+    shown += [unit.get("water_value", []) for unit in result.units.values()]
+    shown += result.network.get("price", {}).values()
+    has_gaps = any(math.isnan(value) for series in shown for value in series)
+    if solution.prices.is_late or (has_gaps and solution.prices.run.halt):
+        cause = "the run was interrupted" if solution.prices.run.is_interrupted else "their time ran out"
+        yield f"{'Some prices' if has_gaps else 'Prices'} and water values are left out, because {cause}."
+    if "price" not in result.totals:
         return
     if solution.prices.of_envelope is not None:
         yield "Prices and water values are those of the convex envelope of the valve-point costs."

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
 
 from hydromodel.declaration.state import rest_of
 from hydromodel.declaration.system_data import NetworkModel
@@ -67,8 +66,9 @@ class Rolling:
             options=last.options | {"window": span, "step": stride},
             notes=notes,
         )
-        if last.status == "infeasible" and self._pieces[-1].done == 0 and not result.feasible:
-            result.status = "infeasible"  # a window from the start is a relaxation of the whole
+        is_whole = self._pieces[-1].done == 0 and window.last == len(self._horizon)
+        if last.status == "infeasible" and is_whole and not result.feasible:
+            result.status = "infeasible"  # a shorter window's failure may be made good after its end
         result.seconds = run.seconds
         return result
 
@@ -103,9 +103,7 @@ class Rolling:
             building = (whole.seconds - began) * len(self._horizon) / (window.last - window.done)
             whole.set_aside(_JOINING_PER_BUILDING * building, _JOINING_SHARE)
             self._has_set_aside = True
-        own = whole.part(share)
-        limit = None if own.time_limit is None else max(own.time_limit, 1e-3)
-        result = self._solve(model, replace(whole, time_limit=limit, started=own.started, display=self._show))
+        result = self._solve(model, whole.repeated(share, display=self._show))
         self._evaluations += result.evaluations
         self._iterations += result.iterations
         return model, result

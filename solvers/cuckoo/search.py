@@ -174,7 +174,7 @@ class Search:
     def _limit_met(self) -> Stop | None:
         state, record = self._state, self._colony.record
         met: dict[Stop, bool] = {
-            "interrupted": self._run.interrupted,
+            "interrupted": self._run.is_interrupted,
             "target": record[VIOLATION] == 0 and record[COST] <= state["target"],
             "converged": self._encoding.size == 0,
             "iterations": state["iteration"] >= state["max_iterations"],

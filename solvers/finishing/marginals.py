@@ -5,7 +5,6 @@ that they allow, which is the value of a small linear program in the step.
 """
 
 import math
-from collections import defaultdict
 
 import numpy as np
 from scipy import sparse
@@ -14,21 +13,19 @@ from scipy.sparse import csgraph
 from hydromodel.solvers.finishing.tangent import LeastSquares, Tangent
 from hydromodel.solvers.milp.engine import Highs
 from hydromodel.solvers.milp.linear import LinearProgram
+from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.program import Program
 
 _STATIONARY = 0.02  # of the terms that should cancel: beyond it the point is no optimum, and has no prices
 _NOISE = 1e-9  # relative to the largest price in the objective
-
-# Rows of an ill-conditioned step, as of a large AC net, times its fresh solves. Beyond it the prices that are
-# left stay the multipliers themselves: a fresh solve for each bus would take longer than the schedule did.
-_MOST_RESOLVED_ROWS = 20_000
 _MOST_SIMPLEX_ROWS = 5_000  # the fit is so degenerate that with more, simplex can take minutes
 
 
 class Marginals:
     """All are changes of the minimised objective. `duals` and `reduced_costs` are one consistent set."""
 
-    def __init__(self, program: Program, point: np.ndarray) -> None:
+    def __init__(self, program: Program, point: np.ndarray, run: Run) -> None:
+        self._run, self.is_late = run, False
         self._fit(Tangent(program, point))
         if len(self._concave):  # an optimum rests on such a kink only by force, so one side describes it
             self._fit(Tangent(program, point, smooth=self._concave))
@@ -45,15 +42,18 @@ class Marginals:
 
     def _fit(self, tangent: Tangent) -> None:
         self._tangent, fit = tangent, LeastSquares(tangent.matrix[:, tangent.is_free])
-        self._loose = loose = np.flatnonzero(fit.dependent_rows())
+        self._freedom = fit.freedom()
+        self._loose = loose = np.flatnonzero(self._freedom.any(axis=1))
         multipliers = fit.multipliers(tangent.gradient[tangent.is_free])
         multipliers[loose] = 0.0
         if len(loose):
             cost = tangent.gradient - tangent.matrix.T @ multipliers
             method = "ipx" if len(loose) > _MOST_SIMPLEX_ROWS else "choose"
             highs = Highs(self._steps(loose, cost, np.clip(tangent.cone, -1, 1)), solver=method)
-            if highs.solve().verdict == "solved":
+            if highs.solve(self._run.seconds_left, lambda *_: bool(self._run.halt)).verdict == "solved":
                 multipliers[loose] = highs.row_duals
+            elif self._run.halt:
+                self.is_late = True
         self._multipliers = _signed(multipliers, tangent.row_cone)
         self._multipliers[np.abs(multipliers) < _NOISE * 1e-3 * np.abs(tangent.gradient).max(initial=0.0)] = (
             0.0
@@ -68,34 +68,48 @@ class Marginals:
         columns = cost[used], cone[0, used], cone[1, used], np.zeros(len(used), dtype=bool)
         return LinearProgram(*columns, matrix[:, used], *self._tangent.row_cone[:, rows])
 
-    def slopes(self, rows: list[int], ways: list[float]) -> np.ndarray:
-        """Per unit by which each row's bound moves, up (1) or down (-1); infinite if it cannot move."""
-        tangent, found = self._tangent, self.duals[rows] * ways
-        if not len(self._loose):
+    def slopes(self, rows: np.ndarray, ways: np.ndarray) -> np.ndarray:
+        """Per unit by which each row's bound moves, up (1) or down (-1).
+
+        It is infinite if the bound cannot move, and NaN if the time ran out before it was known.
+        """
+        found = self.duals[rows] * ways
+        own = np.full(len(self.duals), -1)
+        own[self._tangent.rows] = np.arange(len(self._tangent.rows))
+        asked = np.flatnonzero(np.isin(own[rows], self._loose))
+        if not len(asked):
             return found
-        place = dict(zip(self._loose.tolist(), range(len(self._loose)), strict=True))
-        own = dict(zip(tangent.rows.tolist(), range(len(tangent.rows)), strict=True))
+        # Multipliers that can only move together reach their extremes together, so one LP serves them all.
+        moves = self._freedom[own[rows[asked]]] * ways[asked, None]
+        sizes = np.linalg.norm(moves, axis=1)
+        directions = np.round(moves / sizes[:, None], 7) + 0.0
+        _, firsts, groups = np.unique(directions, axis=0, return_index=True, return_inverse=True)
+        leaders = asked[firsts]
+        extremes = self._extremes(own[rows[leaders]], ways[leaders])
+        excess = np.where(np.isneginf(extremes), 0.0, extremes - found[leaders]) / sizes[firsts]
+        found[asked] += excess[groups] * sizes
+        return found
+
+    def _extremes(self, rows: np.ndarray, ways: np.ndarray) -> np.ndarray:
+        """The slopes of some of the tangent's rows; minus infinity where HiGHS fails."""
+        tangent, found = self._tangent, np.full(len(rows), math.nan)
         links = tangent.matrix[self._loose][:, tangent.cone[0] < tangent.cone[1]]
-        labels = csgraph.connected_components(
-            sparse.block_array([[None, links], [links.T, None]]), directed=False
-        )[1]
-        labels, groups = labels[: len(self._loose)], defaultdict(list)
-        for position, row in enumerate(rows):
-            if own.get(row) in place:
-                groups[labels[place[own[row]]]].append(position)
-        for label, positions in groups.items():
-            members = self._loose[labels == label]
+        graph = sparse.block_array([[None, links], [links.T, None]])
+        labels = csgraph.connected_components(graph, directed=False)[1][: len(self._loose)]
+        parts = labels[np.searchsorted(self._loose, rows)]
+        for part in np.unique(parts):
+            members = self._loose[labels == part]
             steps = self._steps(members, self._cost, tangent.cone)
             highs = Highs(steps, presolve="off")
-            for position in positions:
-                if highs.breakdowns * len(members) > _MOST_RESOLVED_ROWS:
-                    break
-                row, way = int(np.searchsorted(members, own[rows[position]])), ways[position]
+            for position in sorted(np.flatnonzero(parts == part), key=rows.__getitem__):
+                if self._run.halt:
+                    return found
+                row, way = int(np.searchsorted(members, rows[position])), ways[position]
                 ends = steps.row_lower[row], steps.row_upper[row]
                 highs.set_row(row, ends[0] + way, ends[1] + way)
                 verdict, value = highs.value() if len(steps.cost) else _without_columns(ends, way)
                 highs.set_row(row, *ends)
-                found[position] = {"solved": value, "infeasible": math.inf}.get(verdict, found[position])
+                found[position] = {"solved": value, "infeasible": math.inf}.get(verdict, -math.inf)
         return found
 
 

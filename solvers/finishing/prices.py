@@ -20,11 +20,12 @@ from hydromodel.translator.graph.program import Program
 class Prices:
     """Empty unless the point is a local optimum of what remains when its integers are held."""
 
-    def __init__(self, program: Program, point: np.ndarray) -> None:
-        self._program, self._point, self._marginals = program, point, Marginals(program, point)
+    def __init__(self, program: Program, point: np.ndarray, run: Run) -> None:
+        self._program, self._point, self.run = program, point, run
+        self._marginals = Marginals(program, point, run)
         self.duals, self.reduced_costs = ComponentMap(), ComponentMap()
         self._rows = {id(row.constraint): index for index, row in enumerate(program.rows)}
-        if self._marginals.is_optimum:
+        if self._marginals.is_optimum and not self._marginals.is_late:
             duals, costs = (
                 program.sense * each + 0.0 for each in (self._marginals.duals, self._marginals.reduced_costs)
             )
@@ -33,6 +34,11 @@ class Prices:
             own = zip(program.variables, costs.tolist(), strict=False)
             self.reduced_costs.update(pair for pair in own if pair[0] is not None)
 
+    @property
+    def is_late(self) -> bool:
+        """Whether the time ran out before even one set of multipliers was found."""
+        return self._marginals.is_late
+
     @cached_property
     def of_envelope(self) -> "Prices | None":
         """Those of the program with its valve-point costs made convex; None if it has no such costs."""
@@ -40,7 +46,7 @@ class Prices:
             return None
         start = np.append(self._point, envelope.current_values()[len(self._point) :])
         point = settle(Incumbent(envelope, Run(0)), start, {})
-        return Prices(envelope, on_limits(envelope, point))
+        return Prices(envelope, on_limits(envelope, point), self.run)
 
     def one_sided(self, raised: Iterable[Any], eased: Iterable[Any] = ()) -> ComponentMap:
         """`duals`, in which these constraints have the derivative for a rising bound, or for a wider one."""
@@ -51,7 +57,8 @@ class Prices:
                 -1.0 if self._marginals.duals[index] > 0 else 1.0 if self._marginals.duals[index] else 0.0
             )
         ways = {index: way for index, way in ways.items() if way}
-        slopes = self._marginals.slopes(list(ways), list(ways.values())) * list(ways.values())
+        signs = np.array(list(ways.values()))
+        slopes = self._marginals.slopes(np.array(list(ways), dtype=int), signs) * signs
         for index, slope in zip(ways, (self._program.sense * slopes + 0.0).tolist(), strict=True):
             found[rows[index].constraint] = slope
         return found

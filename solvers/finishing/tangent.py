@@ -104,12 +104,17 @@ class LeastSquares:
             found += self._solve(self._columns * gradient - self._scaled.T @ found, 0 * found)[self._size :]
         return self._rows * found
 
-    def dependent_rows(self) -> np.ndarray:
-        """Those whose multipliers are open: a random vector keeps them when projected on null(A')."""
-        probe = np.random.default_rng(0).uniform(1, 2, len(self._rows))
-        for _ in range(2):
-            probe = self._solve(np.zeros(self._size), -_DAMPING * probe)[self._size :]
-        return np.abs(probe) > 1e-10
+    def freedom(self) -> np.ndarray:
+        """Three random members of null(A'), as columns: ways in which the multipliers may move together.
+
+        A row is zero where the multiplier is unique. Two rows are parallel where one multiplier decides the
+        other.
+        """
+        probes = np.random.default_rng(0).uniform(1, 2, (3, len(self._rows)))
+        for probe in probes:
+            for _ in range(5):  # a long chain of balances leaves a bias that each pass shrinks
+                probe[:] = self._solve(np.zeros(self._size), -_DAMPING * probe)[self._size :]
+        return (self._rows * probes * (np.abs(probes).max(axis=0) > 1e-10)).T
 
     def _solve(self, top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
         return np.zeros(0) if self._factors is None else self._factors.solve(np.append(top, bottom))

@@ -2,6 +2,7 @@
 
 import math
 import random
+import signal
 
 import pytest
 
@@ -82,13 +83,45 @@ def test_at_a_kink_of_a_cost_curve_the_next_segment_sets_the_price():
     assert list(solve(System(load=[25, 50, 100], thermal=[unit])).prices) == pytest.approx([20, 30, 10])
 
 
-def test_steps_that_keep_breaking_down_leave_the_multiplier(monkeypatch):
-    monkeypatch.setattr(marginals, "_MOST_RESOLVED_ROWS", -1)
-    monkeypatch.setattr(marginals.Highs, "value", None)  # so that no further step can be solved
+def test_a_price_for_which_no_time_is_left_is_left_out_with_a_note(monkeypatch):
+    slopes = marginals.Marginals.slopes
+
+    def late(self, *arguments):
+        self._run.time_limit = 1e-9
+        return slopes(self, *arguments)
+
+    monkeypatch.setattr(marginals.Marginals, "slopes", late)
     units = [ThermalUnit(name=f"G{price}", power=(0, 100), cost=(0, price, 0)) for price in (10, 30)]
-    at_kink, inside = solve(System(load=[100, 150], thermal=units)).prices
-    assert 10 <= at_kink <= 30
-    assert inside == pytest.approx(30)
+    result = solve(System(load=[100, 150], thermal=units))
+    assert list(result.prices) == pytest.approx([math.nan, 30], nan_ok=True)
+    assert result.notes == ["Some prices and water values are left out, because their time ran out."]
+
+
+def test_ctrl_c_during_the_prices_keeps_the_schedule(monkeypatch):
+    slopes = marginals.Marginals.slopes
+
+    def interrupted(self, *arguments):
+        signal.raise_signal(signal.SIGINT)
+        return slopes(self, *arguments)
+
+    monkeypatch.setattr(marginals.Marginals, "slopes", interrupted)
+    units = [ThermalUnit(name=f"G{price}", power=(0, 100), cost=(0, price, 0)) for price in (10, 30)]
+    result = solve(System(load=[100, 150], thermal=units))
+    assert (result.status, result.cost) == ("optimal", 3500)
+    assert result.notes == ["Some prices and water values are left out, because the run was interrupted."]
+
+
+def test_multipliers_that_move_together_share_one_linear_program(monkeypatch):
+    """A lake that runs flat out for 200 hours has one water value, whose range is open."""
+    solves, value = [], marginals.Highs.value
+    monkeypatch.setattr(marginals.Highs, "value", lambda self: solves.append(1) or value(self))
+    lake = HydroPlant(
+        name="Lake", mw_per_flow=1, discharge=(0, 50), volume=(0, 2e4), volume_initial=1.5e4, volume_final=5e3
+    )
+    gas = ThermalUnit(name="Gas", power=(0, 500), cost=(0, 30, 0))
+    result = solve(System(load=[100] * 200, thermal=[gas], hydro=[lake.replace(spill_max=math.inf)]))
+    assert list(result.water_values["Lake"]) == pytest.approx([0] * 200)
+    assert len(solves) == 1
 
 
 def test_valve_points_are_priced_by_the_chord_between_two_of_them():
