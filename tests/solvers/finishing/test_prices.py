@@ -119,7 +119,7 @@ def test_multipliers_that_move_together_share_one_linear_program(monkeypatch):
         name="Lake", mw_per_flow=1, discharge=(0, 50), volume=(0, 2e4), volume_initial=1.5e4, volume_final=5e3
     )
     gas = ThermalUnit(name="Gas", power=(0, 500), cost=(0, 30, 0))
-    result = solve(System(load=[100] * 200, thermal=[gas], hydro=[lake.replace(spill_max=math.inf)]))
+    result = solve(System(load=[100] * 200, thermal=[gas], hydro=[lake]))
     assert list(result.water_values["Lake"]) == pytest.approx([0] * 200)
     assert len(solves) == 1
 
