@@ -112,7 +112,7 @@ def test_ctrl_c_during_the_prices_keeps_the_schedule(monkeypatch):
 
 
 def test_multipliers_that_move_together_share_one_linear_program(monkeypatch):
-    """A lake that runs flat out for 200 hours has one water value, whose range is open."""
+    """A lake that runs flat out for 200 hours can take no more water in any of them."""
     solves, value = [], marginals.Highs.value
     monkeypatch.setattr(marginals.Highs, "value", lambda self: solves.append(1) or value(self))
     lake = HydroPlant(
@@ -120,7 +120,7 @@ def test_multipliers_that_move_together_share_one_linear_program(monkeypatch):
     )
     gas = ThermalUnit(name="Gas", power=(0, 500), cost=(0, 30, 0))
     result = solve(System(load=[100] * 200, thermal=[gas], hydro=[lake]))
-    assert list(result.water_values["Lake"]) == pytest.approx([0] * 200)
+    assert list(result.water_values["Lake"]) == [-math.inf] * 200
     assert len(solves) == 1
 
 
