@@ -18,12 +18,14 @@ from hydromodel.solvers.outer.lazy import Rounds, Unrestricted
 from hydromodel.solvers.registry import find_solver, has_ipopt
 from hydromodel.solvers.run import Event, Progress, Run, Solver, Stop, gap_is_closed
 from hydromodel.translator import Program, read_model
+from hydromodel.translator.scaling import scaled
 
 # The final check costs about half of what reading the model did, and may have a tenth of the limit.
 _CHECK_PER_READING, _CHECK_SHARE = 0.5, 0.1
 # The floor keeps the prices of a small system, which is solved in milliseconds, free of the clock's noise.
 _PRICING_SHARE, _LEAST_PRICING_SECONDS = 0.1, 1.0
 _LOCAL = ("hybrid", "ipopt")  # the solvers that make use of a relaxation that the model carries
+_ENGINES = ("hybrid", "highs", "ipopt", "scip")  # those that get the program scaled
 # "optimal" and "infeasible" are said only with a proof; "unknown" means that no feasible point was found.
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -114,6 +116,7 @@ def run_solver(
             with halting(lambda: run.halt if may_give_up else None):
                 program = workspace.program.refreshed() if workspace.program else read_model(model)
                 workspace.program = program
+                program = scaled(program) if found.name in _ENGINES else program
         except Halted:
             return unstarted(found.name, run, "translated")
     with run.catching_interrupts():
@@ -142,14 +145,14 @@ def run_solver(
     )
     bound = outcome.bound
     if bound is not None and check.feasible:
-        cost = program.sense * check.cost
+        cost = check.cost / program.objective_unit
         if gap_is_closed(cost, bound):
             status, bound = "optimal", min(bound, cost)
         elif bound > cost:  # it contradicts a checked point, so rounding has spoilt the proof
             bound = None
     duals = ComponentMap() if prices is None else prices.duals
     if outcome.duals is not None and check.feasible:
-        signed = (program.sense * outcome.duals).tolist()
+        signed = (program.objective_unit / program.row_units * outcome.duals).tolist()
         duals.update(zip((row.constraint for row in program.rows), signed, strict=True))
     return Solution(
         solver=outcome.solver or found.name,
@@ -157,7 +160,7 @@ def run_solver(
         status=status,
         stop=outcome.stop,
         check=check,
-        bound=None if bound is None else float(program.sense * bound),
+        bound=None if bound is None else float(program.objective_unit * bound),
         iterations=outcome.iterations,
         evaluations=outcome.evaluations,
         seconds=run.seconds,

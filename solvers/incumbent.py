@@ -46,7 +46,11 @@ class Incumbent:
                 return "converged"
             if run.accepts(self.cost, self.bound):
                 return "gap"
-        if self.is_feasible and run.target is not None and self.cost <= self.program.sense * run.target:
+        if (
+            self.is_feasible
+            and run.target is not None
+            and self.cost <= run.target / self.program.objective_unit
+        ):
             return "target"
         if run.evaluations is not None and self.solves >= run.evaluations:
             return "evaluations"
@@ -54,9 +58,9 @@ class Incumbent:
 
     @property
     def progress(self) -> Progress:
-        sense = self.program.sense
-        row = Progress(self.iterations, self.solves, self.run.seconds, sense * self.cost, self.violation)
-        return row if self.bound is None else row.with_bound(sense * min(self.bound, self.cost))
+        unit = self.program.objective_unit
+        row = Progress(self.iterations, self.solves, self.run.seconds, unit * self.cost, self.violation)
+        return row if self.bound is None else row.with_bound(unit * min(self.bound, self.cost))
 
     def consider(self, values: np.ndarray) -> bool:
         """Keep the point if it is the best so far, and say whether it is so by more than rounding."""

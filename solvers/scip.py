@@ -15,6 +15,7 @@ from hydromodel.solvers.options import Options
 from hydromodel.solvers.run import PROVEN_GAP, Outcome, Run, Stop
 from hydromodel.translator.graph.intervals import ranges
 from hydromodel.translator.graph.program import Program
+from hydromodel.translator.scaling import beyond_range
 
 _FUNCTIONS = {"abs": abs} | {name: getattr(scip, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
 _STOPS: dict[str, Stop] = {"timelimit": "time", "totalnodelimit": "iterations", "stallnodelimit": "stall"}
@@ -28,6 +29,7 @@ class _Restated:
 
     def __init__(self, program: Program) -> None:
         self._program, self._graph, self.model = program, program.graph.copy(), scip.Model()
+        self.model.hideOutput()
         self._guarded = program.guarded_nodes()
         self.nodes: list[tuple[Any, int]] = []
         self.wholes: dict[int, Any] = {}  # by node, as are the binaries of the tests
@@ -158,9 +160,16 @@ class Scip:
 
     def __call__(self, program: Program, run: Run, options: Mapping[str, Any]) -> Outcome:
         Options.checked(self.name, options)
+        try:
+            return self._solve(program, run)
+        except Exception as error:
+            if type(error) is not Exception:  # PySCIPOpt has no class of its own for SCIP's errors
+                raise
+            raise beyond_range(program, "SCIP") from error
+
+    def _solve(self, program: Program, run: Run) -> Outcome:
         best, restated = Incumbent(program, run), _Restated(program)
         model = restated.model
-        model.hideOutput()
         limits = {
             "limits/time": min(max(run.part(1 - _SETTLING_SHARE).seconds_left, 0.0), 1e20),
             "limits/gap": max(run.gap or 0.0, PROVEN_GAP) / 2,

@@ -25,10 +25,10 @@ class Prices:
         self._marginals = Marginals(program, point, run)
         self.duals, self.reduced_costs = ComponentMap(), ComponentMap()
         self._rows = {id(row.constraint): index for index, row in enumerate(program.rows)}
+        self._dual_units = program.objective_unit / program.row_units
         if self._marginals.is_optimum and not self._marginals.is_late:
-            duals, costs = (
-                program.sense * each + 0.0 for each in (self._marginals.duals, self._marginals.reduced_costs)
-            )
+            duals = self._dual_units * self._marginals.duals + 0.0
+            costs = program.objective_unit / program.units * self._marginals.reduced_costs + 0.0
             pairs = zip((row.constraint for row in program.rows), duals.tolist(), strict=False)
             self.duals.update(pair for pair in pairs if getattr(pair[0], "ctype", None) is Constraint)
             own = zip(program.variables, costs.tolist(), strict=False)
@@ -59,6 +59,6 @@ class Prices:
         ways = {index: way for index, way in ways.items() if way}
         signs = np.array(list(ways.values()))
         slopes = self._marginals.slopes(np.array(list(ways), dtype=int), signs) * signs
-        for index, slope in zip(ways, (self._program.sense * slopes + 0.0).tolist(), strict=True):
+        for index, slope in zip(ways, (self._dual_units[list(ways)] * slopes + 0.0).tolist(), strict=True):
             found[rows[index].constraint] = slope
         return found

@@ -20,6 +20,7 @@ _VERDICTS: dict[Any, Verdict] = {
 # On nearly parallel columns the simplex method can cycle or lose its accuracy, most of all from an old basis.
 _BREAKDOWNS = (_Status.kIterationLimit, _Status.kSolveError, _Status.kUnknown, _Status.kNotset)
 _PIVOTS_PER_LINE = 3  # for each row and column; a sound solve needs about one
+_SMALLEST_WEIGHT = 1e-9  # HiGHS drops any other in silence
 # Called now and then with the best objective and the bound so far; a true answer stops the solve.
 Watch = Callable[[float, float], bool]
 
@@ -38,10 +39,9 @@ class Highs:
         self._highs = highs = highspy.Highs()
         self._is_mixed, self._program = bool(program.integer.any()), program
         self.breakdowns = 0
-        # The number of threads is one for the whole process, and HiGHS refuses to change it.
-        threads = max(getattr(highs, "getThreadSchedulerNumThreads", int)(), 1)
-        for name, value in {"output_flag": False, "parallel": "off", "threads": threads, **options}.items():
+        for name, value in {"output_flag": False, "parallel": "off", **options}.items():
             highs.setOptionValue(name, value)
+        program = program.without_terms_below(_SMALLEST_WEIGHT)
         matrix = program.matrix
         if not self._is_mixed:
             highs.setOptionValue("simplex_iteration_limit", _PIVOTS_PER_LINE * sum(matrix.shape) + 1000)
@@ -52,7 +52,7 @@ class Highs:
         status = highs.passModel(
             *sizes, *form, program.cost, *limits, *entries, program.integer.astype(np.int32)
         )
-        self._is_refused = status == highspy.HighsStatus.kError  # for numbers beyond its range
+        self.is_refused = status == highspy.HighsStatus.kError  # for numbers beyond its range
 
     def start_from(self, values: np.ndarray) -> None:
         """Only the integers' values are used, where they are not NaN; HiGHS completes the rest."""
@@ -86,7 +86,7 @@ class Highs:
 
     def solve(self, seconds: float = math.inf, watch: Watch | None = None) -> Answer:
         highs = self._highs
-        if self._is_refused or seconds <= 0:
+        if self.is_refused or seconds <= 0:
             return Answer("stopped", None, math.inf, -math.inf)
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         if watch is not None:
@@ -129,13 +129,13 @@ class Highs:
     def _run(self) -> None:
         """An LP that breaks down is solved afresh by the interior-point method."""
         highs = self._highs
-        highs.run()
+        _run_alone(highs)
         if not self._is_mixed and highs.getModelStatus() in _BREAKDOWNS:
             self.breakdowns += 1
             _, usual = highs.getOptionValue("solver")
             highs.clearSolver()
             highs.setOptionValue("solver", "ipx")
-            highs.run()
+            _run_alone(highs)
             highs.setOptionValue("solver", usual)
 
     def _subscribe(self, watch: Watch) -> None:
@@ -154,7 +154,7 @@ class Highs:
     def _without_cost(self) -> Answer:
         """Presolve often cannot tell an unbounded program from an infeasible one; any point decides."""
         self.set_costs(0 * self._program.cost)
-        self._highs.run()
+        _run_alone(self._highs)
         verdict = _VERDICTS.get(self._highs.getModelStatus(), "stopped")
         point = self.point if verdict == "solved" else None
         self.set_costs(self._program.cost)
@@ -165,3 +165,17 @@ class Highs:
         if (program.row_lower > 1e-7).any() or (program.row_upper < -1e-7).any():
             return Answer("infeasible", None, math.inf, -math.inf)
         return Answer("solved", np.zeros(0), program.offset, program.offset)
+
+
+def _run_alone(highs: Any) -> None:
+    """On one thread, unless the process has chosen otherwise.
+
+    The first run fixes the number for all that follow, so ours is undone for the sake of the user's own runs.
+    """
+    chosen = getattr(highs, "getThreadSchedulerNumThreads", int)()
+    highs.setOptionValue("threads", max(chosen, 1))
+    try:
+        highs.run()
+    finally:
+        if not chosen and hasattr(highs, "getThreadSchedulerNumThreads"):
+            highs.resetGlobalScheduler(True)

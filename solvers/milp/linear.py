@@ -44,6 +44,19 @@ class LinearProgram:
             row_upper=np.append(self.row_upper, upper),
         )
 
+    def without_terms_below(self, weight: float) -> "LinearProgram":
+        """A relaxation, in which a row's limits make room for whatever such terms can add to it."""
+        if not (np.abs(self.matrix.data) <= weight).any():
+            return self
+        entries = self.matrix.tocoo()
+        is_small = (np.abs(entries.data) <= weight) & (entries.data != 0)
+        rows, columns = entries.row[is_small], entries.col[is_small]
+        ends = np.sort(entries.data[is_small] * [self.lower[columns], self.upper[columns]], axis=0)
+        # Rounding noise must not turn an equation into a range.
+        ends[~np.isfinite(ends) | (np.abs(ends) < weight)] = 0.0
+        least, most = (np.bincount(rows, end, len(self.row_lower)) for end in ends)
+        return replace(self, row_lower=self.row_lower - most, row_upper=self.row_upper - least)
+
     def elastic(self, prices: np.ndarray) -> "LinearProgram":
         """Each row with a finite price may be missed at that price, and nothing else costs anything."""
         rows = np.flatnonzero(np.isfinite(prices))

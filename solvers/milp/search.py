@@ -20,6 +20,7 @@ from hydromodel.solvers.milp.symmetry import Folding
 from hydromodel.solvers.milp.workbench import UNPREPARED, Workbench
 from hydromodel.solvers.run import PROVEN_GAP, Run, Stop
 from hydromodel.translator.graph.restriction import Restriction
+from hydromodel.translator.scaling import beyond_range
 
 _ROOT_ROUNDS = 6  # of tangents on the LP; they are cheap there, and later ones gain little
 _ROOT_SHARE = 0.05  # of the time, after which no further such round starts
@@ -205,11 +206,13 @@ class Search:
         options |= bench.options | (_SMALL_WHOLE if is_small else {})
         options |= {} if run.time_limit is not None else {"mip_max_nodes": min(self._nodes, 2**31 - 1)}
         highs = Highs(folding.program, **options)
+        if highs.is_refused:
+            raise beyond_range(best.program, "HiGHS")
         if best.is_feasible or run.warm_start:
             highs.start_from(folding.folded(self._relaxation.lifted(stage, best.values)))
         if not folding.is_folded:  # so that progress shows, and a target is seen, while HiGHS works
             highs.on_solution(lambda values: best.consider(self._relaxation.guide(values)))
-        goal = -math.inf if run.target is None or self._rounds else best.program.sense * run.target
+        goal = -math.inf if run.target is None or self._rounds else run.target / best.program.objective_unit
 
         def watch(objective: float, bound: float) -> bool:
             is_enough = best.is_feasible and math.isfinite(bound) and run.accepts(best.cost, bound)

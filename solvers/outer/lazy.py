@@ -130,7 +130,8 @@ class Rounds:
         is_cheaper = cost < free.judge(whole.values)[1] - PROVEN_GAP * abs(cost)
         if is_cheaper or found[-1].stop not in _LIMITS:
             bound = max((min(each.bound, cost) for each in found if each.bound is not None), default=None)
-            self.unrestricted = Unrestricted(free.sense * cost, None if bound is None else free.sense * bound)
+            unit = free.objective_unit
+            self.unrestricted = Unrestricted(unit * cost, None if bound is None else unit * bound)
 
     def meets_all(self, values: np.ndarray) -> bool:
         """State the rows that a point reaches, and say whether it is feasible with them."""
@@ -148,7 +149,7 @@ class Rounds:
             stop=stop or last.stop,
             iterations=self._iterations,
             evaluations=self._evaluations,
-            history=[*self._history, Progress(*effort, self.program.sense * cost, violation)],
+            history=[*self._history, Progress(*effort, self.program.objective_unit * cost, violation)],
             bound=max((each.bound for each in outcomes if each.bound is not None), default=None),
             proven_infeasible=last.proven_infeasible,
             duals=None,

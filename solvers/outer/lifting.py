@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from hydromodel._companions import relaxables
-from hydromodel.translator.graph.additions import leaves_of, read_into, read_rows
+from hydromodel.translator.graph.additions import nodes_of, read_into, read_rows
 from hydromodel.translator.graph.algebra import affine
 from hydromodel.translator.graph.nodes import Graph
 from hydromodel.translator.graph.program import Program, Row
@@ -35,7 +35,8 @@ def _lift(program: Program) -> Lifted | None:
     liftings = [found for block, each in relaxables(program.model) if (found := each.lift(block)) is not None]
     if not liftings:
         return None
-    leaves, source = leaves_of(program), program.graph.copy()
+    source = program.graph.copy()
+    leaves = nodes_of(program, source)
     replaced = [variable for each in liftings for variable in each.replaced if not variable.fixed]
     gone = {leaves[id(variable)] for variable in replaced if id(variable) in leaves}
     leaves |= {id(variable): source.leaf() for variable in replaced if id(variable) not in leaves}

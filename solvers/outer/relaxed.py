@@ -70,13 +70,17 @@ class _Bounding:
         return replace(outcome, bound=bound, stop=stop, notes=outcome.notes + notes)
 
     def _bounded(self, progress: Progress) -> Progress:
-        return progress if self._bound is None else progress.with_bound(self._program.sense * self._bound)
+        return (
+            progress
+            if self._bound is None
+            else progress.with_bound(self._program.objective_unit * self._bound)
+        )
 
     def _between_iterations(self, progress: Progress) -> bool:
         if self._callback is not None and self._callback(self._bounded(progress)):
             return True
-        cost, target = self._program.sense * progress.cost, self._run.target
-        if not progress.violation and (target is None or cost > self._program.sense * target):
+        cost, target = progress.cost / self._program.objective_unit, self._run.target
+        if not progress.violation and (target is None or cost > target / self._program.objective_unit):
             self._prove(cost)
             self._is_enough = self._bound is not None and self._run.accepts(cost, self._bound)
         return self._is_enough

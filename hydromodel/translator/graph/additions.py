@@ -31,8 +31,10 @@ def read_rows(graph: Graph, constraints: Sequence[Any], leaves: dict[int, int], 
     ]
 
 
-def leaves_of(program: Program) -> dict[int, int]:
-    return {id(variable): leaf for leaf, variable in enumerate(program.variables)}
+def nodes_of(program: Program, graph: Graph) -> dict[int, int]:
+    """The node that has each variable's value in the model's units, in a copy of the program's graph."""
+    triples = zip(range(program.size), program.variables, program.units.tolist(), strict=True)
+    return {id(variable): leaf if unit == 1 else graph.scale(leaf, unit) for leaf, variable, unit in triples}
 
 
 def with_rows(program: Program, rows: list[Row], start: np.ndarray, graph: Graph | None = None) -> Program:
@@ -45,5 +47,5 @@ def with_rows(program: Program, rows: list[Row], start: np.ndarray, graph: Graph
 
 def extended(program: Program, constraints: Sequence[Any], start: np.ndarray) -> Program:
     graph = program.graph.copy()
-    added = read_rows(graph, constraints, leaves_of(program), program.model)
+    added = read_rows(graph, constraints, nodes_of(program, graph), program.model)
     return with_rows(program, program.rows + added, start, graph)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,23 @@ _RULES: dict[str, _Rule] = {
     "floor": (np.floor, lambda y, x: (0 * x,)),
     "ceil": (np.ceil, lambda y, x: (0 * x,)),
 }
+
+
+# The size of an operation's value, from the sizes of its arguments. Any other counts as 1.
+_SIZES: dict[str, Callable[..., Any]] = {
+    "mul": np.multiply,
+    "div": np.divide,
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "if": lambda test, then, otherwise: np.maximum(then, otherwise),
+}
+
+
+class Forms(NamedTuple):
+    """Each of some nodes as a constant plus weights of the nodes that are no sums."""
+
+    weights: sparse.csr_array  # a row for each of them, and a column for each node of the graph
+    constants: np.ndarray
 
 
 class _Batch(NamedTuple):
@@ -77,6 +95,50 @@ class Evaluator:
                 values[nodes] = args @ values + constants if op == "sum" else _RULES[op][0](*values[args])
         return values
 
+    def sizes(self, of_leaves: np.ndarray) -> np.ndarray:
+        """The order of magnitude of each node, if nothing cancels."""
+        sizes = np.zeros(self._count)
+        sizes[: self._size] = of_leaves
+        with np.errstate(all="ignore"):
+            for op, nodes, args, constants in self._batches:
+                if op == "sum":
+                    sizes[nodes] = abs(args) @ sizes + np.abs(constants)
+                else:
+                    sizes[nodes] = _SIZES[op](*sizes[args]) if op in _SIZES else 1.0
+        return sizes
+
+    def inner_sums(self) -> np.ndarray:
+        """The sums that are arguments of another kind of operation."""
+        is_argument = np.zeros(self._count, dtype=bool)
+        for batch in self._batches:
+            if batch.op != "sum":
+                is_argument[batch.args] = True
+        return np.flatnonzero(is_argument & self._sums[0])
+
+    def forms(self, roots: Any) -> Forms:
+        is_sum, constants, weights = self._sums
+        total = _pulled_back(self._picking(roots), weights)
+        total.sum_duplicates()
+        constant = total @ constants
+        total.data[is_sum[total.indices]] = 0.0
+        total.eliminate_zeros()
+        return Forms(total, constant)
+
+    @cached_property
+    def _sums(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+        """For each node, whether it is a sum, and then its constant and its weights."""
+        is_sum, constants = np.zeros(self._count, dtype=bool), np.zeros(self._count)
+        weights = sparse.csr_array((self._count, self._count))
+        for batch in self._batches:
+            if batch.op == "sum":
+                is_sum[batch.nodes], constants[batch.nodes] = True, batch.constants
+                weights += self._picking(batch.nodes).T @ batch.args
+        return is_sum, constants, weights
+
+    def _picking(self, nodes: Any) -> sparse.csr_array:
+        places = np.arange(len(nodes)), np.asarray(nodes, dtype=int)
+        return sparse.csr_array((np.ones(len(nodes)), places), shape=(len(nodes), self._count))
+
     def jacobian(self, values: np.ndarray, roots: Any, held: Any = ()) -> sparse.csr_array:
         """Of the roots by the leaves, and then by the `held` nodes, which count as leaves of their own."""
         inputs = np.concatenate([np.arange(self._size), held]).astype(int)
@@ -84,12 +146,7 @@ class Evaluator:
         passes_on[inputs] = 0.0
         partials = sparse.csr_array(sparse.diags_array(passes_on) @ self._partials(values))
         partials.eliminate_zeros()  # so that an undefined branch that is not taken stays out
-        places = np.arange(len(roots)), np.asarray(roots, dtype=int)
-        adjoints = sparse.csr_array((np.ones(len(roots)), places), shape=(len(roots), self._count))
-        total = adjoints
-        while (adjoints := adjoints @ partials).nnz:
-            total = total + adjoints
-        return sparse.csr_array(total[:, inputs])
+        return sparse.csr_array(_pulled_back(self._picking(roots), partials)[:, inputs])
 
     def _partials(self, values: np.ndarray) -> sparse.csr_array:
         entries = [np.zeros((3, 0))]
@@ -115,3 +172,11 @@ class Evaluator:
         starts = np.cumsum([0, *(len(node.args) for node in nodes)])
         matrix = sparse.csr_array((weights, args, starts), shape=(len(nodes), self._count))
         return _Batch(op, np.array(numbers), matrix, np.array([node.constant for node in nodes]))
+
+
+def _pulled_back(adjoints: sparse.csr_array, partials: sparse.csr_array) -> sparse.csr_array:
+    """The chain rule, from some nodes down to everything that they use."""
+    total = adjoints
+    while (adjoints := adjoints @ partials).nnz:
+        total = total + adjoints
+    return total

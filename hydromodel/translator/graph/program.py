@@ -12,7 +12,7 @@ from pyomo.common.gc_manager import PauseGC
 from hydromodel.errors import TranslationError
 from hydromodel.feasibility import SCALE_SUFFIX, TOLERANCE, Model, suffix_values
 from hydromodel.translator.graph.algebra import affine, proportion
-from hydromodel.translator.graph.evaluator import Evaluator
+from hydromodel.translator.graph.evaluator import Evaluator, Forms
 from hydromodel.translator.graph.intervals import fill_missing_bounds, ranges
 from hydromodel.translator.graph.nodes import Graph
 from hydromodel.translator.graph.template import OrderedSet, Template
@@ -20,7 +20,8 @@ from hydromodel.translator.graph.template import OrderedSet, Template
 HINT_SUFFIX = "dependent"
 AVOID_SUFFIX = "avoid"  # weights of variables that are kept low where that costs nothing
 _OWN_TOLERANCE = TOLERANCE / 5  # stricter than the final check, which rounds differently
-_CACHED = ("stated_box", "box", "evaluator", "row_table")
+_CACHED = ("stated_box", "box", "evaluator", "row_table", "forms")
+_OF_OWN_VARIABLES = {"integer": False, "hints": 0.0, "avoided": 0.0, "scales": 1.0, "units": 1.0}
 
 
 class Row(NamedTuple):
@@ -45,7 +46,11 @@ class RowTable(NamedTuple):
 
 
 class Program:
-    """Minimise `objective` subject to `rows`. Variable i is node i of the graph."""
+    """Minimise `objective` subject to `rows`. Variable i is node i of the graph.
+
+    A scaled program counts in units of its own. Its numbers, times `units`, `objective_unit` and `row_units`,
+    are the model's.
+    """
 
     def __init__(self, template: Template) -> None:
         self._template, self._inputs = template, template.inputs()
@@ -62,6 +67,8 @@ class Program:
         self.avoided = np.array([float(avoided.get(id(variable)) or 0) for variable in self.variables])
         self._start: np.ndarray | None = None
         self.scales = np.array([scales.get(id(variable), 1.0) for variable in self.variables])
+        self.units, self.objective_unit = np.ones(len(free)), float(self.sense)
+        self._row_units: dict[int, float] = {}  # by the id of the constraint
 
         self.graph = graph = Graph(len(free))
         nodes = {leaf: index for index, leaf in enumerate(free)}
@@ -130,9 +137,33 @@ class Program:
         other.graph, other.objective, other.rows, other._start = graph, objective, rows, start
         other.lower, other.upper = bounds
         other.variables = [self.variables[v] if v >= 0 else None for v in sources.tolist()]
-        for name, own in (("integer", False), ("hints", 0.0), ("avoided", 0.0), ("scales", 1.0)):
+        for name, own in _OF_OWN_VARIABLES.items():
             setattr(other, name, np.append(getattr(self, name), own)[sources])
         return other
+
+    def in_units(
+        self, graph: Graph, objective: int, rows: list[Row], units: tuple[np.ndarray, float, np.ndarray]
+    ) -> "Program":
+        """This program, on a graph that counts in `units` of the variables, the objective and the rows."""
+        of_variables, of_objective, of_rows = units
+        bounds, start = (
+            np.array([self.lower, self.upper]) / of_variables,
+            self.current_values() / of_variables,
+        )
+        other = self.rewritten(graph, objective, rows, np.arange(self.size), bounds, start)
+        other.units, other.objective_unit = of_variables, self.sense * of_objective
+        other.avoided, other.scales = self.avoided * of_variables, self.scales / of_variables
+        other._row_units = dict(zip((id(row.constraint) for row in rows), of_rows.tolist(), strict=True))
+        return other
+
+    @property
+    def row_units(self) -> np.ndarray:
+        return np.array([self._row_units.get(id(row.constraint), 1.0) for row in self.rows])
+
+    @cached_property
+    def forms(self) -> Forms:
+        """Of the rows, and last of the objective."""
+        return self.evaluator.forms(np.append(self.row_table.nodes, self.objective))
 
     @cached_property
     def evaluator(self) -> Evaluator:
@@ -212,7 +243,7 @@ class Program:
         return np.where(np.isfinite(values), values, middle)
 
     def load(self, values: np.ndarray) -> None:
-        for variable, value in zip(self.variables, values.tolist(), strict=True):
+        for variable, value in zip(self.variables, (values * self.units).tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
         for boolean, binary in self._template.booleans:
             if (

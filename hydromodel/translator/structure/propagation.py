@@ -9,28 +9,35 @@ _MARGIN = 1e-7  # relative, so that rounding never cuts off a feasible point
 
 
 def reachable_box(program: Program) -> tuple[np.ndarray, np.ndarray]:
-    graph, (nodes, row_lower, row_upper, _), (lower, upper) = program.graph, program.row_table, program.box
-    forms = [(index, *graph.terms(node)) for index, node in enumerate(nodes.tolist())]
-    entries = [
-        (index, v, w, row_lower[index] - constant, row_upper[index] - constant)
-        for index, terms, constant in forms
-        if max(terms, default=program.size) < program.size
-        for v, w in terms.items()
-    ]
-    *places, weights, least, most = np.array(entries).reshape(-1, 5).T
-    rows, columns = (place.astype(int) for place in places)
-    for _ in range(int(_MOST_WORK / max(len(entries), 1e4))):
+    return propagated(program, *program.box)
+
+
+def linear_rows(program: Program) -> np.ndarray:
+    """For each row, whether it has no nonlinear term."""
+    return np.diff(program.forms.weights[:-1, program.size :].indptr) == 0
+
+
+def propagated(program: Program, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same bounds if the rows contradict them, which is for a solver to prove."""
+    given, linear = (lower, upper), np.flatnonzero(linear_rows(program))
+    entries, (_, row_lower, row_upper, _) = program.forms.weights[linear].tocoo(), program.row_table
+    rows, columns, weights = linear[entries.row], entries.col, entries.data
+    least, most = (side[rows] - program.forms.constants[rows] for side in (row_lower, row_upper))
+    for _ in range(int(_MOST_WORK / max(entries.nnz, 1e4))):
         low, high = np.sort([weights * lower[columns], weights * upper[columns]], axis=0)
         ends = np.sort(
-            [(least - _others(rows, high, np.inf)) / weights, (most - _others(rows, low, -np.inf)) / weights],
+            [
+                (least - sums_of_others(rows, high, np.inf)) / weights,
+                (most - sums_of_others(rows, low, -np.inf)) / weights,
+            ],
             axis=0,
         )
         ends += _MARGIN * np.maximum(1.0, np.abs(ends)) * [[-1], [1]]
         new_lower, new_upper = lower.copy(), upper.copy()
         np.fmax.at(new_lower, columns, ends[0])
         np.fmin.at(new_upper, columns, ends[1])
-        if (new_lower > new_upper).any():  # no point is feasible, which is for a solver to prove
-            return program.box
+        if (new_lower > new_upper).any():
+            return given
         is_narrower = new_upper - new_lower < 0.999 * (upper - lower)
         if not is_narrower.any():
             break
@@ -38,7 +45,7 @@ def reachable_box(program: Program) -> tuple[np.ndarray, np.ndarray]:
     return lower, upper
 
 
-def _others(rows: np.ndarray, parts: np.ndarray, infinity: float) -> np.ndarray:
+def sums_of_others(rows: np.ndarray, parts: np.ndarray, infinity: float) -> np.ndarray:
     """For each entry, the sum of the other entries of its row."""
     is_open = np.isinf(parts)
     finite = np.where(is_open, 0.0, parts)

@@ -1,0 +1,177 @@
+"""A program in units that suit the engines, whatever units and currency its model is written in.
+
+HiGHS, IPOPT and SCIP have absolute tolerances, and drop coefficients below 1e-9. So a variable, a row or an
+objective of an unusual size gets a unit of its own. Units are powers of two, which change no digit.
+"""
+
+import math
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from scipy import sparse
+
+from hydromodel._companions import relaxables
+from hydromodel.errors import TranslationError
+from hydromodel.translator.graph.evaluator import Forms
+from hydromodel.translator.graph.nodes import Graph
+from hydromodel.translator.graph.program import Program
+from hydromodel.translator.structure.big_m import tightened
+
+# Sizes that are left alone, and the size that any other is given.
+_VARIABLES, _OPEN_VARIABLES, _GOAL = (2.0**-3, 2.0**13), (2.0**-10, 2.0**20), 2.0**7
+_ROWS, _OBJECTIVES, _OBJECTIVE_GOAL = (2.0**-7, 2.0**24), (1.0, 2.0**16), 2.0**10
+_HEADROOM = 64.0  # by which a variable's term may exceed the typical one of its rows
+
+
+def scaled(program: Program) -> Program:
+    """The program itself if all its sizes are ordinary."""
+    with PauseGC(), np.errstate(all="ignore"):
+        program = tightened(program)
+        inner = program.evaluator.inner_sums()
+        of_leaves, has_limit = _variable_sizes(program, program.evaluator.forms(inner))
+        sizes = program.evaluator.sizes(of_leaves)
+        units = np.ones(len(sizes))
+        units[inner] = _unit(sizes[inner], _OPEN_VARIABLES)
+        units[: program.size] = np.where(
+            has_limit, _unit(of_leaves, _VARIABLES), _unit(of_leaves, _OPEN_VARIABLES)
+        )
+        units[: program.size][program.integer] = 1.0
+        of_rows, of_objective = _row_units(program, sizes), _objective_unit(program, sizes)
+        if of_objective == 1 and (units == 1).all() and (of_rows == 1).all():
+            return program
+        return _restated(program, units.tolist(), of_objective, of_rows)
+
+
+def beyond_range(program: Program, engine: str) -> TranslationError:
+    """For a program that an engine has refused, although it was scaled."""
+    entries = abs(program.forms.weights).tocoo()
+    if not entries.nnz:
+        return TranslationError(f"the model has a number that is too large for {engine}")
+    row, column = (int(place[entries.data.argmax()]) for place in (entries.row, entries.col))
+    constraint = program.rows[row].constraint if row < len(program.rows) else None
+    variable = program.variables[column] if column < program.size else None
+    return TranslationError(
+        f"{getattr(constraint, 'name', 'the objective')}: the coefficient of "
+        f"{getattr(variable, 'name', 'a term')} is too large for {engine} beside the others. "
+        "If it stands for 'no limit', use the smallest number that will do, or bound the other variables"
+    )
+
+
+def _variable_sizes(program: Program, inner: Forms) -> tuple[np.ndarray, np.ndarray]:
+    """A variable is as large as its bounds allow, unless its term would then dwarf the rest of its rows.
+
+    The size is NaN where nothing tells it, and for a variable that a relaxation finds by its terms.
+    """
+    limits = np.abs(program.stated_box).max(axis=0, initial=0.0)
+    has_limit = np.isfinite(limits)
+    weights = sparse.vstack([program.forms.weights[:-1], inner.weights], format="csr")[:, : program.size]
+    entries, sides = abs(weights).tocoo(), np.append(_right_sides(program), np.abs(inner.constants))
+    rows, columns, count = entries.row, entries.col, len(sides)
+    sizes = np.where(has_limit, limits, math.nan)
+    # An integer's coefficient is often a big M, so it counts only where nothing else does.
+    for counted in (~program.integer[columns], ~program.integer[columns], True):
+        terms = np.where(counted, entries.data * sizes[columns], math.nan)
+        typical = _quantiles(np.append(rows, np.arange(count)), np.append(terms, sides), count, 0.25)
+        suggested = _quantiles(columns, typical[rows] / entries.data, program.size, 0.5)
+        found = np.where(has_limit, np.fmin(limits, _HEADROOM * suggested), suggested)
+        sizes = np.where(np.isnan(sizes), found, sizes) if counted is True else found
+    sizes[program.integer] = np.where(has_limit, limits, 1.0)[program.integer]
+    if blocks := {id(block) for block, _ in relaxables(program.model)}:
+        sizes[[id(variable.parent_block()) in blocks for variable in program.variables]] = math.nan
+    return sizes, has_limit
+
+
+def _right_sides(program: Program) -> np.ndarray:
+    sides = np.abs(np.array(program.row_table[1:3]) - program.forms.constants[:-1])
+    return np.where(np.isfinite(sides), sides, 0.0).max(axis=0)
+
+
+def _row_units(program: Program, sizes: np.ndarray) -> np.ndarray:
+    entries, count = abs(program.forms.weights[:-1]).tocoo(), len(program.rows)
+    terms = entries.data * sizes[entries.col]
+    is_whole = np.isin(entries.col, np.flatnonzero(program.integer))
+    terms[is_whole & (np.bincount(entries.row, ~is_whole, count) > 0)[entries.row]] = math.nan
+    small, large = (_quantiles(entries.row, terms, count, share) for share in (0.25, 1.0))
+    middle = np.sqrt(small * large)
+    up = np.where(small < _ROWS[0], np.minimum(_power_of_two(middle / _GOAL), 1.0), 1.0)
+    return np.where(large > _ROWS[1], _power_of_two(np.maximum(middle / _GOAL, large / _ROWS[1])), up)
+
+
+def _objective_unit(program: Program, sizes: np.ndarray) -> float:
+    """A penalty is far larger than the other terms and a tie-break far smaller, so neither decides."""
+    entries = abs(program.forms.weights[[-1]]).tocoo()
+    terms = entries.data * sizes[entries.col]
+    small, middle = (_quantiles(entries.row, terms, 1, share)[0] for share in (0.25, 0.5))
+    size = small if small > _OBJECTIVES[1] else middle if middle < _OBJECTIVES[0] else _OBJECTIVE_GOAL
+    return float(_power_of_two(size / _OBJECTIVE_GOAL))
+
+
+def _restated(program: Program, units: list[float], of_objective: float, of_rows: np.ndarray) -> Program:
+    """`units` has those of the variables and of the inner sums. Products and the like inherit theirs."""
+    source, graph, nodes = program.graph, Graph(program.size), dict(enumerate(range(program.size)))
+    roots = [
+        (program.objective, of_objective),
+        *zip(program.row_table.nodes.tolist(), of_rows.tolist(), strict=True),
+    ]
+
+    def counted_in(number: int, unit: float) -> int:
+        op, args, weights, constant = source.nodes[number]
+        if op != "sum":
+            return (
+                graph.scale(nodes[number], units[number] / unit) if units[number] != unit else nodes[number]
+            )
+        terms = ((nodes[arg], weight * units[arg] / unit) for arg, weight in zip(args, weights, strict=True))
+        return graph.sum(terms, constant / unit)
+
+    arguments = (arg for root, _ in roots for arg in source.nodes[root].args)
+    others = (root for root, _ in roots if source.nodes[root].op != "sum")
+    for number in source.below([*arguments, *others], known=range(program.size)):
+        node = source.nodes[number]
+        if node.op == "sum":
+            nodes[number] = counted_in(number, units[number])
+            continue
+        units[number], of_args = _inherited(node.op, [units[arg] for arg in node.args])
+        nodes[number] = graph.rebuild(node, [*map(counted_in, node.args, of_args)])
+
+    objective, *bodies = (counted_in(*root) for root in roots)
+    # A small row is held to the engines' tolerance in its new unit, which is stricter than the model asks.
+    rows = [
+        row._replace(
+            node=node, lower=row.lower / unit, upper=row.upper / unit, scale=row.scale / max(unit, 1)
+        )
+        for row, node, unit in zip(program.rows, bodies, of_rows.tolist(), strict=True)
+    ]
+    return program.in_units(graph, objective, rows, (np.array(units[: program.size]), of_objective, of_rows))
+
+
+def _inherited(op: str, units: list[float]) -> tuple[float, list[float]]:
+    """The unit of an operation's value, and those in which it takes its arguments."""
+    if op == "if":
+        return max(units[1:]), [units[0], max(units[1:]), max(units[1:])]
+    if op in ("mul", "abs"):
+        return math.prod(units), units
+    if op == "sqrt":
+        root = float(_power_of_two(math.sqrt(units[0])))
+        return root, [root * root]
+    return (units[0] / units[1], units) if op == "div" else (1.0, [1.0] * len(units))
+
+
+def _unit(sizes: np.ndarray, ordinary: tuple[float, float]) -> np.ndarray:
+    is_unusual = (sizes > 0) & np.isfinite(sizes) & ((sizes < ordinary[0]) | (sizes > ordinary[1]))
+    return np.where(is_unusual, _power_of_two(sizes / _GOAL), 1.0)
+
+
+def _power_of_two(near: np.ndarray | float) -> np.ndarray:
+    return np.exp2(np.clip(np.round(np.log2(near)), -200, 200))
+
+
+def _quantiles(groups: np.ndarray, sizes: np.ndarray, count: int, share: float) -> np.ndarray:
+    """Of the positive, finite sizes in each group; NaN for a group that has none."""
+    is_known = (sizes > 0) & np.isfinite(sizes)
+    groups, sizes = groups[is_known], sizes[is_known]
+    ordered, members = (
+        np.append(sizes[np.lexsort((sizes, groups))], math.nan),
+        np.bincount(groups, minlength=count),
+    )
+    places = np.cumsum(members) - members + np.floor(share * (members - 1)).astype(int)
+    return ordered[np.where(members > 0, places, -1)]
