@@ -119,7 +119,7 @@ def test_duals_are_in_the_models_units():
     m.total = pyo.Constraint(expr=m.x + m.y <= 6e9)
     m.gain = pyo.Objective(expr=5e-8 * m.x + 2e-8 * m.y, sense=pyo.maximize)
     m.dual, m.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    pyo.SolverFactory("hydromodel").solve(m)
+    pyo.SolverFactory("hydromodel.hybrid").solve(m)
     assert (m.gain(), m.dual[m.total] * 1e8, m.rc[m.x] * 1e8) == pytest.approx((240, 2, 3))
 
 
@@ -142,10 +142,11 @@ def test_a_maximum_that_means_no_limit_lets_nothing_through_while_off(most):
 @pytest.mark.parametrize(("solver", "big", "engine"), [("hybrid", 1e16, "HiGHS"), ("scip", 1e20, "SCIP")])
 def test_a_coefficient_that_no_scaling_cures_is_named(solver, big, engine):
     m = pyo.ConcreteModel()
-    m.x, m.open = pyo.Var(bounds=(10, None)), pyo.Var(domain=pyo.Binary)
-    m.gate = pyo.Constraint(expr=m.x <= big * m.open)
-    m.cost = pyo.Objective(expr=100 * m.open + m.x)
-    with pytest.raises(TranslationError, match=f"gate: the coefficient of open is too large for {engine}"):
+    m.x, m.open = pyo.Var([1, 2], bounds=(0, None)), pyo.Var([1, 2], domain=pyo.Binary)
+    m.gate = pyo.Constraint([1, 2], rule=lambda m, k: m.x[k] <= k * big * m.open[k])
+    m.demand = pyo.Constraint(expr=m.x[1] + m.x[2] >= 10)
+    m.cost = pyo.Objective(expr=100 * m.open[1] + m.x[1] + 20 * m.open[2] + 5 * m.x[2])
+    with pytest.raises(TranslationError, match=rf"gate\[2\]: .* of open\[2\] is too large for {engine}"):
         solve(m, solver, time_limit=20)
 
 
