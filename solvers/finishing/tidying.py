@@ -48,7 +48,7 @@ def on_limits(program: Program, point: np.ndarray) -> np.ndarray:
             step = LeastSquares(tangent.matrix[:, tangent.is_free]).step(tangent.misses)
             moved[tangent.is_free[: program.size]] += step[: len(step) - len(tangent.kinks)]
         short = np.round(moved, 6)
-        moved = np.where(np.abs(short - moved) < 1e-12 * np.maximum(1.0, np.abs(moved)), short, moved)
+        moved = np.where(np.abs(short - moved) < 1e-12 * np.clip(np.abs(moved), 1.0, 1e3), short, moved)
         if _is_as_good(program, moved := np.clip(moved, program.lower, program.upper), point):
             return moved
     return point
@@ -61,10 +61,9 @@ def _without_waste(program: Program, point: np.ndarray) -> np.ndarray:
     (nodes, lower, upper, _), is_held = program.row_table, program.integer | program.is_curved
     values = program.evaluator.values(point)
     matrix = program.evaluator.jacobian(values, np.append(nodes, program.objective))[:, ~is_held]
-    rows = (
-        np.append(np.minimum(lower - values[nodes], 0), 0),
-        np.append(np.maximum(upper - values[nodes], 0), 0),
-    )
+    # An equation's rounding error is no room, or the step would spend it and spoil the prices.
+    room = np.where(lower < upper, [lower - values[nodes], upper - values[nodes]], 0.0)
+    rows = np.append(np.minimum(room[0], 0), 0), np.append(np.maximum(room[1], 0), 0)
     limits = (np.array([program.lower, program.upper]) - point)[:, ~is_held]
     columns = program.avoided[~is_held], limits[0], limits[1], is_held[~is_held]
     steps = LinearProgram(*columns, sparse.csr_array(matrix), *rows)

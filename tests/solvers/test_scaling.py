@@ -119,7 +119,7 @@ def test_duals_are_in_the_models_units():
     m.total = pyo.Constraint(expr=m.x + m.y <= 6e9)
     m.gain = pyo.Objective(expr=5e-8 * m.x + 2e-8 * m.y, sense=pyo.maximize)
     m.dual, m.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    pyo.SolverFactory("hydromodel.hybrid").solve(m)
+    pyo.SolverFactory("cuckoo").solve(m)
     assert (m.gain(), m.dual[m.total] * 1e8, m.rc[m.x] * 1e8) == pytest.approx((240, 2, 3))
 
 
