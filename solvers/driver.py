@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
-from hydromodel._companions import lazy_rows, relaxables
+from hydromodel._companions import lazy_rows
 from hydromodel._halting import Halted, halting
 from hydromodel.feasibility import Check, Model, Violation, check_model
 from hydromodel.solvers.finishing.prices import Prices
 from hydromodel.solvers.finishing.tidying import tidied
-from hydromodel.solvers.outer.lazy import Rounds, Unrestricted
-from hydromodel.solvers.registry import find_solver, has_ipopt
+from hydromodel.solvers.lazy_rows import Rounds, Unrestricted
+from hydromodel.solvers.registry import find_solver
 from hydromodel.solvers.run import Event, Progress, Run, Solver, Stop, gap_is_closed
+from hydromodel.solvers.step_lists import StepList
 from hydromodel.translator import Program, read_model
 from hydromodel.translator.scaling import scaled
 
@@ -24,7 +25,6 @@ from hydromodel.translator.scaling import scaled
 _CHECK_PER_READING, _CHECK_SHARE = 0.5, 0.1
 # The floor keeps the prices of a small system, which is solved in milliseconds, free of the clock's noise.
 _PRICING_SHARE, _LEAST_PRICING_SECONDS = 0.1, 1.0
-_LOCAL = ("hybrid", "ipopt")  # the solvers that make use of a relaxation that the model carries
 _ENGINES = ("hybrid", "highs", "ipopt", "scip")  # those that get the program scaled
 # "optimal" and "infeasible" are said only with a proof; "unknown" means that no feasible point was found.
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -59,6 +59,7 @@ class Workspace:
     """What the solves of one model keep for each other, while only its parameters and bounds change."""
 
     program: Program | None = None
+    engines: dict[str, Any] = field(default_factory=dict)
 
 
 def solve_model(model: Model, /, solver: str | Solver = "hybrid", **settings: Any) -> Solution:
@@ -107,10 +108,8 @@ def run_solver(
     workspace = workspace or Workspace()
     with run.uncounted():
         found = find_solver(solver)
-        if found.name in _LOCAL and relaxables(model) and has_ipopt():
-            from hydromodel.solvers.outer.relaxed import Relaxed  # loads CasADi
-
-            found = Relaxed(found, proves)
+        if isinstance(found, StepList):
+            found = replace(found, proves=proves, kept=workspace.engines)
     with run.timing(lambda seconds: run.set_aside(_CHECK_PER_READING * seconds, _CHECK_SHARE)):
         try:
             with halting(lambda: run.halt if may_give_up else None):

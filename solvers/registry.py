@@ -9,7 +9,7 @@ from hydromodel.solvers.nlp import has_ipopt as has_ipopt
 from hydromodel.solvers.run import Solver
 
 # Imported on first use, so that listing the solvers loads no engine.
-_MODULES = {"hybrid": "hybrid.solver", "ipopt": "hybrid.ipopt", "highs": "milp.highs", "scip": "scip"}
+_MODULES = {"hybrid": "step_lists", "ipopt": "step_lists", "highs": "step_lists", "scip": "scip"}
 _EXTRAS = {"ipopt": "casadi", "scip": "pyscipopt"}
 _registered: dict[str, Solver] = {}
 

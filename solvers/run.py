@@ -90,7 +90,7 @@ class Run:
     gap: float | None = None  # a proven relative gap that is good enough
     _whole: "Run | None" = field(default=None, init=False, repr=False)  # of which this one is a part
     _outlasts_whole: bool = field(default=False, init=False, repr=False)
-    _has_usual_limits: bool = field(default=False, init=False, repr=False)  # since the user gave none
+    has_usual_limits: bool = field(default=False, init=False, repr=False)  # since the user gave none
     _displayed: float = field(default=-math.inf, init=False, repr=False)
 
     @classmethod
@@ -101,7 +101,7 @@ class Run:
         run = cls(**{"seed": secrets.randbelow(2**31), **own})
         run._check()
         if run.gap is None and run.is_unlimited and run.target is None:
-            run.gap, run._has_usual_limits = _USUAL_GAP, True
+            run.gap, run.has_usual_limits = _USUAL_GAP, True
         return run, {key: value for key, value in settings.items() if key not in names}
 
     @property
@@ -157,9 +157,9 @@ class Run:
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    def share_used(self, since: float = 0.0, default_limit: float = math.inf) -> float:
+    def share_used(self, since: float = 0.0) -> float:
         """Of the time between an earlier reading of `seconds` and the limit."""
-        return (self.seconds - since) / max((self.time_limit or default_limit) - since, 1e-9)
+        return (self.seconds - since) / max((self.time_limit or math.inf) - since, 1e-9)
 
     def share_of_rest(self, seconds: float) -> float:
         return seconds / max(self.seconds_left, 1e-9)
@@ -194,7 +194,7 @@ class Run:
         clock = self.part(share)
         limit = None if clock.time_limit is None else max(clock.time_limit, 1e-3)
         part = replace(self, time_limit=limit, started=clock.started, **changes)
-        part._whole, part._has_usual_limits = self, self._has_usual_limits
+        part._whole, part.has_usual_limits = self, self.has_usual_limits
         return part
 
     def sequel(self, seconds: float) -> "Run":

@@ -8,9 +8,10 @@ import numpy as np
 import pyscipopt as scip
 
 from hydromodel.errors import TranslationError
-from hydromodel.solvers.incumbent import Incumbent
-from hydromodel.solvers.milp.search import search
-from hydromodel.solvers.milp.settling import settle
+from hydromodel.solvers.loop.scheduler import take_steps
+from hydromodel.solvers.loop.state import State
+from hydromodel.solvers.milp.fix_and_solve import fix_and_solve
+from hydromodel.solvers.milp.steps import MILP_STEPS
 from hydromodel.solvers.options import Options
 from hydromodel.solvers.run import PROVEN_GAP, Outcome, Run, Stop
 from hydromodel.translator.graph.intervals import ranges
@@ -137,21 +138,21 @@ class _Restated:
 
 
 class _Watcher(scip.Eventhdlr):
-    def __init__(self, restated: _Restated, best: Incumbent) -> None:
-        self._restated, self._best = restated, best
+    def __init__(self, restated: _Restated, state: State) -> None:
+        self._restated, self._state = restated, state
 
     def eventinit(self) -> None:
         for kind in (_EVENTS.BESTSOLFOUND, _EVENTS.NODESOLVED, _EVENTS.LPSOLVED, _EVENTS.PRESOLVEROUND):
             self.model.catchEvent(kind, self)
 
     def eventexec(self, event: Any) -> None:
-        best = self._best
+        state = self._state
         if event.getType() == _EVENTS.BESTSOLFOUND:
-            best.consider(self._restated.point(self.model.getBestSol()))
+            state.consider(self._restated.point(self.model.getBestSol()))
         elif event.getType() & _EVENTS.NODESOLVED:
-            best.solves += 1
-            best.end_iteration()
-        if best.watch() or best.stop:
+            state.solves += 1
+            state.end_iteration()
+        if state.watch() or state.stop:
             self.model.interruptSolve()
 
 
@@ -168,7 +169,7 @@ class Scip:
             raise beyond_range(program, "SCIP") from error
 
     def _solve(self, program: Program, run: Run) -> Outcome:
-        best, restated = Incumbent(program, run), _Restated(program)
+        state, restated = State(program, run, ("highs",), "SCIP search"), _Restated(program)
         model = restated.model
         limits = {
             "limits/time": min(max(run.part(1 - _SETTLING_SHARE).seconds_left, 0.0), 1e20),
@@ -181,27 +182,27 @@ class Scip:
         }
         model.setParams(limits)
         if run.warm_start:
-            restated.start_from(best.values)
-        model.includeEventhdlr(_Watcher(restated, best), "watcher", "progress and limits")
+            restated.start_from(state.values)
+        model.includeEventhdlr(_Watcher(restated, state), "watcher", "progress and limits")
         model.optimize()
-        status, stop = model.getStatus(), best.stop
+        status, stop = model.getStatus(), state.stop
         if model.getNSols() and status != "unbounded":
             solution = model.getBestSol()
             sides = {test: model.getSolVal(solution, holds) - 0.5 for test, holds in restated.tests.items()}
             sides |= {
                 node: round(model.getSolVal(solution, whole)) for node, whole in restated.wholes.items()
             }
-            best.consider(settle(best, restated.point(solution), sides))
+            state.consider(fix_and_solve(state, restated.point(solution), sides))
         if status == "inforunbd":  # its presolve cannot tell which
-            stop = search(best)
+            stop = take_steps(state, MILP_STEPS)
         if abs(bound := model.getDualbound()) < model.infinity():
-            best.prove(bound)
-        best.proven_infeasible |= status == "infeasible"
+            state.prove(bound)
+        state.prove(math.inf if status == "infeasible" else None)
         is_done = status in ("optimal", "gaplimit")
         found: Stop = (
             "unbounded" if status == "unbounded" else _STOPS.get(status, "converged" if is_done else "failed")
         )
-        return best.outcome(stop or (best.stop if is_done else None) or found, {})
+        return state.outcome(stop or (state.stop if is_done else None) or found, {})
 
 
 SCIP = Scip()

@@ -5,7 +5,7 @@ from typing import Any
 
 from hydromodel.errors import shortened
 from hydromodel.results.contents import Contents
-from hydromodel.solvers.outer.lazy import Unrestricted
+from hydromodel.solvers.lazy_rows import Unrestricted
 
 _UNITS = {"rating": "MVA", "voltage": "pu", "output": "MVAr"}
 _MOST_NAMES = 8

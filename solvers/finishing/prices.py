@@ -10,9 +10,9 @@ from pyomo.core import Constraint
 
 from hydromodel.solvers.finishing.marginals import Marginals
 from hydromodel.solvers.finishing.tidying import on_limits
-from hydromodel.solvers.incumbent import Incumbent
+from hydromodel.solvers.loop.state import State
+from hydromodel.solvers.milp.fix_and_solve import fix_and_solve
 from hydromodel.solvers.milp.restating.envelopes import valve_point_envelope
-from hydromodel.solvers.milp.settling import settle
 from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.program import Program
 
@@ -45,7 +45,7 @@ class Prices:
         if (envelope := valve_point_envelope(self._program)) is None:
             return None
         start = np.append(self._point, envelope.current_values()[len(self._point) :])
-        point = settle(Incumbent(envelope, Run(0)), start, {})
+        point = fix_and_solve(State(envelope, Run(0)), start, {})
         return Prices(envelope, on_limits(envelope, point), self.run)
 
     def one_sided(self, raised: Iterable[Any], eased: Iterable[Any] = ()) -> ComponentMap:

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from hydromodel.solvers.finishing.tangent import LeastSquares, Tangent
-from hydromodel.solvers.incumbent import Incumbent
+from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.milp.engine import Highs
+from hydromodel.solvers.milp.fix_and_solve import fix_and_solve
 from hydromodel.solvers.milp.linear import LinearProgram
-from hydromodel.solvers.milp.settling import settle
 from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.program import Program
 
@@ -83,7 +83,7 @@ def _nudged(program: Program, point: np.ndarray, run: Run) -> np.ndarray:
     prices = [(v, _NUDGE * program.avoided[v]) for v in np.flatnonzero(program.avoided).tolist()]
     objective, bounds = graph.sum([(program.objective, 1.0), *prices]), (program.lower, program.upper)
     priced = program.rewritten(graph, objective, program.rows, np.arange(program.size), bounds, point)
-    return settle(Incumbent(priced, run.part(1.0)), point, {}, crossings=1)
+    return fix_and_solve(State(priced, run.part(1.0)), point, {}, crossings=1)
 
 
 def _is_as_good(program: Program, new: np.ndarray, old: np.ndarray, same: float = _SAME_COST) -> bool:

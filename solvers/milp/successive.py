@@ -1,16 +1,19 @@
-"""Good points for a program with products, whose relaxation is large and loose: local models, one by one."""
+"""Successive linear programming: good points for a program with products, whose relaxation is loose."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from hydromodel.solvers.milp.core import GAP, Core
+from hydromodel.solvers.loop.scheduler import Phase, Step
+from hydromodel.solvers.loop.state import State
+from hydromodel.solvers.loop.structure import Structure
+from hydromodel.solvers.milp.diving import GAP, Core
 from hydromodel.solvers.milp.engine import Answer, Highs
+from hydromodel.solvers.milp.fix_and_solve import fix_and_solve
 from hydromodel.solvers.milp.linear import LinearProgram
+from hydromodel.solvers.milp.problem import QUICK, Milp
 from hydromodel.solvers.milp.restating.local_model import LocalModel
-from hydromodel.solvers.milp.settling import settle
-from hydromodel.solvers.milp.workbench import QUICK, Workbench
 from hydromodel.solvers.run import Run
 
 _LINEAR_TURNS = 2  # without integers; they bring the volumes near their path, and give the first multipliers
@@ -23,61 +26,81 @@ _LARGEST_COST = (
 )
 
 
-class Successive:
-    def __init__(self, bench: Workbench) -> None:
-        self._bench, self._best, self._model = bench, bench.best, LocalModel(bench.best.program)
-        self._point, self._basis = bench.best.values, None
-        self._is_warm = False
+class SuccessiveLp(Step):
+    """It opens, and goes on at the end if the relaxation is too large to search."""
+
+    name, share = "successive LP", 0.35
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._point, self._basis, self._is_warm = state.values, None, False
         self._duals: np.ndarray | None = None
 
-    def improve(self, part: Run) -> None:
-        bench, best, idle = self._bench, self._best, 0
-        for turn in range(_LINEAR_TURNS + _MOST_TURNS if self._model.is_usable else 0):
+    @classmethod
+    def applies(cls, structure: Structure) -> bool:
+        return structure.leader == "highs" and not structure.program.is_linear
+
+    def is_ready(self) -> bool:
+        milp, has_clock = self.state.built(Milp), self.state.run.time_limit is not None
+        return not self.taken or (self.taken == 1 and has_clock and milp is not None and milp.is_too_large)
+
+    def step(self, budget: Run) -> None:
+        if self.state.shared(Milp).relaxation.has_products and not budget.halt:
+            self._improve(self.state.shared(_local_model), budget)
+        self.phase, self.share = Phase.LAST_RESORT, 0.5
+
+    def _improve(self, model: LocalModel, part: Run) -> None:
+        milp, state, idle = self.state.shared(Milp), self.state, 0
+        for turn in range(_LINEAR_TURNS + _MOST_TURNS if model.is_usable else 0):
             program, cost = (
-                self._model.at(self._point, self._duals),
-                best.cost if best.is_feasible else np.inf,
+                model.at(self._point, self._duals),
+                state.cost if state.is_feasible else np.inf,
             )
             options = _options(program)
-            highs = Highs(program.relaxed(), **bench.options, **options)
+            highs = Highs(program.relaxed(), **milp.options, **options)
             if self._basis is not None:
                 highs.basis = self._basis
-            root = highs.solve(bench.part().seconds_left, lambda *_: best.watch())
-            best.solves += 1
+            root = highs.solve(state.budget().seconds_left, lambda *_: state.watch())
+            state.solves += 1
             if root.verdict != "solved" or root.point is None:
                 return
             self._duals, self._basis = highs.row_duals, highs.basis
             if turn < _LINEAR_TURNS and not self._is_warm:
-                self._point = best.values if best.is_feasible else root.point[: best.program.size]
+                self._point = state.values if state.is_feasible else root.point[: state.program.size]
                 continue
             self._is_warm = True
             if program.integer.sum() > _FEW:
-                core = Core(bench, program, highs, root.point)
-                if best.is_feasible:
-                    core.include(best.values)
+                core = Core(milp, program, highs, root.point)
+                if state.is_feasible:
+                    core.include(state.values)
                 core.search(
-                    bench.part(_TURN_SHARE),
+                    state.budget(_TURN_SHARE),
                     self._realise,
                     turns=1,
                     **options,
-                    mip_rel_gap=max(GAP, best.run.gap or 0.0),
+                    mip_rel_gap=max(GAP, state.run.gap or 0.0),
                 )
             else:
                 self._realise(
-                    bench.solve(program, bench.part(_TURN_SHARE), mip_rel_gap=GAP / 10, **QUICK, **options)
+                    milp.solve(program, state.budget(_TURN_SHARE), mip_rel_gap=GAP / 10, **QUICK, **options)
                 )
-            idle = 0 if best.is_feasible and best.cost < cost - GAP / 10 * abs(best.cost) else idle + 1
-            if idle == _IDLE_TURNS or best.stop or (best.is_feasible and part.halt):
+            idle = 0 if state.is_feasible and state.cost < cost - GAP / 10 * abs(state.cost) else idle + 1
+            if idle == _IDLE_TURNS or state.stop or (state.is_feasible and part.halt):
                 return
 
     def _realise(self, answer: Answer) -> None:
         if answer.point is not None:
-            program = self._best.program
+            program = self.state.program
             values = answer.point[: program.size]
-            self._point = settle(
-                self._best, np.clip(np.where(program.integer, np.round(values), values), *program.box), {}
+            self._point = fix_and_solve(
+                self.state, np.clip(np.where(program.integer, np.round(values), values), *program.box), {}
             )
-            self._best.consider(self._point)
-            self._point = self._best.values if self._best.is_feasible else self._point
+            self.state.consider(self._point)
+            self._point = self.state.values if self.state.is_feasible else self._point
+
+
+def _local_model(state: State) -> LocalModel:
+    return LocalModel(state.program)
 
 
 def _options(program: LinearProgram) -> dict[str, Any]:

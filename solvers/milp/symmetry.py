@@ -24,8 +24,8 @@ def classes(program: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
     return np.unique(columns, return_inverse=True)[1], np.unique(rows, return_inverse=True)[1]
 
 
-class Folding:
-    """`program` is the smaller one, or the whole one itself if folding is not wanted or gains too little."""
+class Aggregation:
+    """`program` is the smaller one, or the whole one if aggregation is not wanted or gains too little."""
 
     def __init__(self, whole: LinearProgram, is_wanted: bool = True) -> None:
         self.whole = self.program = whole
@@ -51,17 +51,17 @@ class Folding:
             self.members, self._sums = first, sums
 
     @property
-    def is_folded(self) -> bool:
+    def is_smaller(self) -> bool:
         return self.program is not self.whole
 
-    def folded(self, point: np.ndarray) -> np.ndarray:
+    def summed(self, point: np.ndarray) -> np.ndarray:
         return np.asarray(self._sums @ point)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Each class's value, shared evenly among its members."""
         return np.asarray(self._sums.T @ (values / self._sums.sum(axis=1)))
 
-    def unfolding(self, values: np.ndarray) -> LinearProgram:
+    def disaggregation(self, values: np.ndarray) -> LinearProgram:
         """The whole program, with each class of integers held to its count."""
         counts = np.round(values[self.program.integer])
         return self.whole.with_rows(self._sums[self.program.integer], counts, counts)

@@ -90,7 +90,6 @@ class Engine:
         )
         self.slacks = self._above + self._below
         self._rates = np.array([ripple.rate for ripple in ripples])
-        self._is_ripple = np.array([isinstance(choice, Ripple) for choice in relaxation.choices], dtype=bool)
         symbols = casadi.SX.sym("x", len(relaxation.leaves))
         exact = casadi.SX.sym("exact")
         seen = casadi.SX(symbols)
@@ -149,11 +148,9 @@ class Engine:
         variables[self._above], variables[self._below] = distance, -distance
         return np.clip(variables, lower, upper)
 
-    def strain(self, solve: Solve) -> np.ndarray:
-        """For each choice, whether it is a committed ripple whose slacks are in use."""
-        strained = np.zeros(len(self._is_ripple), dtype=bool)
-        strained[self._is_ripple] = solve.point[self._above] + solve.point[self._below] > 1e-5
-        return strained
+    def is_off_valve_points(self, solve: Solve) -> bool:
+        """Whether a committed ripple has its slacks in use."""
+        return bool((solve.point[self._above] + solve.point[self._below] > 1e-5).any())
 
     def curvature(self, variables: np.ndarray, multipliers: np.ndarray) -> tuple[Any, Any]:
         """The upper triangle of the Lagrangian's Hessian, and the rows' Jacobian, as COO arrays."""

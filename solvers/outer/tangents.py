@@ -30,7 +30,7 @@ _SETTINGS = {"tol": 1e-8, "max_iter": 300, "mu_strategy": "adaptive"}
 _NO_WEIGHT = 1e-8  # of the largest in a cut
 
 
-class OpenSolve:
+class ContinuousSolve:
     """`inner` marks the variables that cuts leave out, and `held` those that keep their values in `start`.
 
     With a `penalty`, equalities on inner variables may be missed at that price, and IPOPT need not take long

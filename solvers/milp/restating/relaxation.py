@@ -117,7 +117,7 @@ class Relaxation:
         """Cut off a solution of the relaxation if possible; without `may_branch`, by tangents only."""
         return self._adopt(values, False, may_branch)
 
-    def touch(self, point: np.ndarray, may_branch: bool = True) -> bool:
+    def add_breakpoints(self, point: np.ndarray, may_branch: bool = True) -> bool:
         """Make the relaxation exact at a point of the program."""
         return bool(self._terms) and self._adopt(self._columns(point), True, may_branch)
 

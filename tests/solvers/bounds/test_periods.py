@@ -2,7 +2,6 @@
 
 import math
 import random
-from itertools import islice
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,11 +9,13 @@ import pytest
 
 from hydromodel.solvers import solve_model
 from hydromodel.solvers.bounds.blocks import divided
-from hydromodel.solvers.bounds.branch_and_price import BranchAndPrice
-from hydromodel.solvers.hybrid.proving import prove
-from hydromodel.solvers.incumbent import Incumbent
+from hydromodel.solvers.bounds.pricing import Pricing
+from hydromodel.solvers.bounds.steps import BOUND_STEPS
+from hydromodel.solvers.loop.scheduler import take_steps
+from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.milp.engine import Highs
 from hydromodel.solvers.milp.restating.relaxation import Relaxation
+from hydromodel.solvers.milp.steps import WITH_NEIGHBOURHOODS
 from hydromodel.solvers.run import Run
 from hydromodel.translator import read_model
 
@@ -86,13 +87,13 @@ def with_a_rough_point(day):
     assert solve_model(m, "highs", seed=1, gap=0.5).check.feasible
     m.any.deactivate()
     m.cost.activate()
-    best = Incumbent(read_model(m), Run(1, warm_start=True))
+    best = State(read_model(m), Run(1, warm_start=True))
     assert best.is_feasible
     return best
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_branch_and_price_rises_to_the_relaxations_optimum_and_no_further(seed):
+def test_pricing_rises_from_nothing_past_the_lp_and_stays_below_the_relaxations_optimum(seed):
     day = Day(seed, periods=4)
     best = with_a_rough_point(day)
     relaxation = Relaxation(best.program)
@@ -103,12 +104,13 @@ def test_branch_and_price_rises_to_the_relaxations_optimum_and_no_further(seed):
     periods = np.array([variable.index() for variable in best.program.variables])
     division = divided(whole, np.where(owners >= 0, periods[owners], -1))
     assert len(division.blocks) == 4
-    tree = BranchAndPrice(division, np.zeros(len(whole.row_lower)), set(), best)
+    pricing = Pricing(division, np.zeros(len(whole.row_lower)), best)
     for _ in range(1000):
-        if tree.can_rise:
-            tree.step()
-            assert tree.bound <= optimum + 1e-6
-    assert optimum - 1e-5 * abs(optimum) <= tree.bound <= day.enumerated() + 1e-6
+        if pricing.can_rise:
+            pricing.step()
+    linear = Highs(whole.relaxed()).solve().objective
+    assert not pricing.can_rise
+    assert linear - 2e-3 * (best.cost - linear) <= pricing.bound <= min(optimum, day.enumerated()) + 1e-6
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -126,11 +128,9 @@ def test_counting_the_knots_that_are_passed_cuts_off_no_schedule(seed):
 def test_the_prover_alone_ends_with_a_true_bound_and_a_better_point(seed):
     day = Day(seed)
     best, optimum = with_a_rough_point(day), day.enumerated()
-    best.run.gap = 1e-4
-    for _ in islice(prove(best, lambda: 1.0), 500):
-        assert best.bound is None or best.bound <= optimum + 1e-6
-        if best.stop:
-            break
+    best.run.gap, best.run.time_limit, best.structure.leader, best.has_choices = 1e-4, 60, "ipopt", True
+    take_steps(best, [*WITH_NEIGHBOURHOODS, *BOUND_STEPS])
+    assert not best.notes
     assert best.cost - 1e-3 * abs(best.cost) <= best.bound <= optimum + 1e-6
 
 

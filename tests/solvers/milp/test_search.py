@@ -6,7 +6,7 @@ import pytest
 
 from hydromodel import InputError, cases, load, solve
 from hydromodel.cases.valley import valley
-from hydromodel.solvers.milp import search
+from hydromodel.solvers.milp import steps
 
 
 @pytest.fixture(scope="module")
@@ -60,14 +60,14 @@ def test_the_callback_sees_each_round_and_can_end_the_run():
 
 
 def test_a_large_program_starts_from_its_core(monkeypatch):
-    monkeypatch.setattr(search, "_LARGE", 10)
+    monkeypatch.setattr(steps, "_LARGE", 10)
     result = solve("commitment-10", seed=1, gap=0.01)
     assert (result.iterations, result.feasible) == (0, True)
     assert result.lower_bound <= 563_937.69 <= result.cost + 0.01
 
 
 def test_a_large_river_alternates_between_the_engines(monkeypatch):
-    monkeypatch.setattr("hydromodel.solvers.hybrid.solver._LARGEST_SMOOTH_PART", 100)
+    monkeypatch.setattr("hydromodel.solvers.outer.alternation._LARGEST_SMOOTH_PART", 100)
     result = solve("cascade-commitment", seed=1, iterations=1)
     assert result.lower_bound <= 547_478.11 <= result.cost + 0.02 < 547_478.11 * 1.005
 

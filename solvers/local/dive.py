@@ -1,15 +1,14 @@
 """A dive: commit some open choices near their relaxed values, solve again, and repeat until none is left."""
 
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
-from hydromodel.solvers.hybrid.cuts import Cuts
-from hydromodel.solvers.hybrid.rounding import Noise, rank_options
-from hydromodel.solvers.hybrid.session import Session
+from hydromodel.solvers.local.nlp import Nlp
+from hydromodel.solvers.local.rounding import Noise, rank_options
+from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.nlp.choices import OPEN, Kink, Ripple, Step, Zone
 from hydromodel.solvers.nlp.engine import Solve
 from hydromodel.solvers.nlp.relaxation import Relaxation
@@ -21,7 +20,6 @@ _LARGEST_BATCH = 1500  # choices; ranking their options takes cubic time
 _TRIES_FOR_ONE = 4  # options of a single group, which cannot be halved when it fails
 _FAILURES_AT_MOST = 30  # a dive that fails this often is in a dead end
 _HURRY = 2  # a first dive plans to end in half of the time that is left
-_NEAR_MISSES_KEPT = 20  # older ones were near a best that has since improved
 _GOLDEN_STRIDE = 0.618034  # spreads each batch over the horizon
 _MISSES_AT_MOST = 5  # attempts that end above the cutoff
 
@@ -36,16 +34,14 @@ class Plan(NamedTuple):
 class Diver:
     """`groups` are the choices that are made and reopened together, and `stages` holds them by stage."""
 
-    def __init__(self, session: Session) -> None:
-        self._session, self._choices = session, session.engine.relaxation.choices
-        self.groups = _grouped(session.engine.relaxation)
+    def __init__(self, state: State) -> None:
+        nlp = state.shared(Nlp)
+        self._nlp, self._choices = nlp, nlp.engine.relaxation.choices
+        self.groups = _grouped(nlp.engine.relaxation)
         self.stages: dict[int, list[list[int]]] = defaultdict(list)
         for group in self.groups:
             self.stages[_STAGES[type(self._choices[group[0]])]].append(group)
-        self.ties = _ties(session.engine.relaxation, self.groups)
-        self.near_misses: deque[Solve] = deque(maxlen=_NEAR_MISSES_KEPT)
         self._tried: set[int] = set()
-        self._cuts = Cuts(session.engine)
         self._failures = 0  # in the present dive
 
     def is_new(self, options: np.ndarray) -> bool:
@@ -53,17 +49,15 @@ class Diver:
 
     def solve(self, options: np.ndarray, start: Solve) -> Solve:
         self._tried.add(hash(options.tobytes()))
-        solve = self._session.solve(options, start)
-        self._cuts.add(solve)
-        return solve
+        return self._nlp.solve(options, start)
 
     def dive(self, solve: Solve, plan: Plan) -> Solve | None:
         """The solve with no choice left unsettled; None if the dive fails, is stopped, or is cut off."""
-        session, self._failures = self._session, 0
+        nlp, self._failures = self._nlp, 0
         reached = solve if solve.converged and solve.objective < plan.cutoff else None
         while reached is not None and (pending := self._pending(reached, plan)):
             # Short of time, a first dive commits more at once, so as to finish.
-            hurry = 0.0 if plan.noise else _HURRY * session.share_of_a_solve
+            hurry = 0.0 if plan.noise else _HURRY * nlp.share_of_a_solve
             groups = pending[: math.ceil(len(pending) * max(plan.share, hurry))]
             fitting = np.searchsorted(np.cumsum([len(group) for group in groups]), _LARGEST_BATCH)
             reached = self._commit(reached, groups[: max(1, int(fitting))], plan)
@@ -88,23 +82,19 @@ class Diver:
 
     def _commit(self, solve: Solve, groups: list[list[int]], plan: Plan) -> Solve | None:
         """Try the best untried options for the groups. Where IPOPT fails, commit only half of them."""
-        session, batch = self._session, [index for group in groups for index in group]
+        nlp, batch = self._nlp, [index for group in groups for index in group]
         rows = self._ranked(solve, batch, plan.noise)
         candidates = np.tile(solve.options, (len(rows), 1))
         candidates[:, batch] = rows
-        ordered = candidates if plan.cutoff == math.inf else self._cuts.promising(candidates, plan.cutoff)
         misses, tries = 0, _TRIES_FOR_ONE if len(groups) == 1 else 1
-        for options in filter(self.is_new, ordered):
-            if session.stop or self._failures > _FAILURES_AT_MOST or misses == _MISSES_AT_MOST:
+        for options in filter(self.is_new, candidates):
+            if nlp.stop or self._failures > _FAILURES_AT_MOST or misses == _MISSES_AT_MOST:
                 return None
             attempt = self.solve(options.copy(), solve)
-            if not (attempt.converged or attempt.is_infeasible or plan.noise or session.stop):
-                attempt = session.solve(attempt.options, solve.point, "patient")
-            if attempt.converged and plan.cutoff < math.inf:
-                if session.may_win_by_polish(attempt):
-                    session.polish(attempt)
-                elif attempt.objective - attempt.overcharge < plan.cutoff <= attempt.objective:
-                    self.near_misses.append(attempt)
+            if not (attempt.converged or attempt.is_infeasible or plan.noise or nlp.stop):
+                attempt = nlp.solve(attempt.options, solve.point, "patient")
+            if attempt.converged and plan.cutoff < math.inf and nlp.may_win_by_polish(attempt):
+                nlp.polish(attempt)
             if attempt.converged and attempt.objective < plan.cutoff:
                 return attempt
             if attempt.converged:
@@ -117,10 +107,10 @@ class Diver:
 
     def _ranked(self, solve: Solve, batch: list[int], noise: Noise | None) -> np.ndarray:
         if not isinstance(self._choices[batch[0]], Kink):
-            return rank_options(self._session.engine, solve, batch, noise)
+            return rank_options(self._nlp.engine, solve, batch, noise)
         leanings = np.array([self._leaning(index, solve) for index in batch])
         if noise:
-            leanings += noise.rng.normal(0, noise.heat, len(batch))
+            leanings += noise.rng.normal(0, noise.temperature, len(batch))
         sides = (leanings >= 0.5).astype(int)
         return np.array([sides, np.append(sides[:-1], 1 - sides[-1])])
 
@@ -142,14 +132,3 @@ def _grouped(relaxation: Relaxation) -> list[list[int]]:
                 groups.append([rippled.pop(leaf) for leaf in members])
     grouped = {index for group in groups for index in group}
     return groups + [[index] for index in range(len(choices)) if index not in grouped]
-
-
-def _ties(relaxation: Relaxation, groups: list[list[int]]) -> nx.Graph:
-    """Groups, by their first choice, with an edge where a row ties just two, as a ramp limit does."""
-    owners = {relaxation.leaves[relaxation.choices[i].variable]: group[0] for group in groups for i in group}
-    ties = nx.Graph()
-    for row in relaxation.rows if owners else ():
-        tied = {owners[node] for node in relaxation.graph.terms(row.node)[0] if node in owners}
-        if len(tied) == 2:
-            ties.add_edge(*sorted(tied))
-    return ties

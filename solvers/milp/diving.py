@@ -1,4 +1,4 @@
-"""The core of a large program: the few integers that move when its LP's solution is rounded step by step.
+"""Diving in a large program: round its LP's solution bit by bit, then search the core that moved.
 
 Rounding alone is often several percent off, but a search over just the integers that it touched comes close
 to the optimum in a fraction of the time that HiGHS spends on the root of the whole.
@@ -6,13 +6,15 @@ to the optimum in a fraction of the time that HiGHS spends on the root of the wh
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from hydromodel.solvers.loop.scheduler import Step
 from hydromodel.solvers.milp.engine import Answer, Highs
 from hydromodel.solvers.milp.linear import LinearProgram
-from hydromodel.solvers.milp.workbench import QUICK, Workbench
+from hydromodel.solvers.milp.problem import QUICK, Milp
 from hydromodel.solvers.run import Run
 
 _BATCH_SHARE = 1 / 7  # of the fractional integers, rounded before the LP is solved again
@@ -26,11 +28,30 @@ _NODES = 500  # for one core, where no clock ends it
 _NOTHING = Answer("stopped", None, math.inf, -math.inf)
 
 
+class Diving(Step):
+    name, share = "diving", 0.85
+
+    def is_ready(self) -> bool:
+        milp = self.state.built(Milp)
+        return not self.taken and milp is not None and milp.root is not None
+
+    def step(self, budget: Run) -> None:
+        state, milp = self.state, self.state.shared(Milp)
+        assert milp.root is not None and milp.root.answer.point is not None
+        stage, aggregation, highs, answer = milp.root
+        enough = answer.bound + 0.9 * (state.run.gap or 0.0) * abs(answer.bound)
+        core = Core(milp, aggregation.program, highs, milp.root.answer.point)
+        core.search(budget, partial(milp.realise, stage, aggregation, gap=GAP), objective_target=enough)
+        if state.is_feasible:
+            milp.relaxation.add_breakpoints(state.values, may_branch=False)
+            milp.rounds, milp.is_rough = milp.rounds + 1, True
+
+
 class Core:
     """`highs` has just solved the program's LP, at `root`."""
 
-    def __init__(self, bench: Workbench, program: LinearProgram, highs: Highs, root: np.ndarray) -> None:
-        self._bench, self._highs, self._root = bench, highs, root
+    def __init__(self, milp: Milp, program: LinearProgram, highs: Highs, root: np.ndarray) -> None:
+        self._milp, self._highs, self._root = milp, highs, root
         self._program, self._basis = program, highs.basis
         self._start: np.ndarray | None = None
         self._is_inside = np.abs(root - np.round(root)) > 1e-6
@@ -42,29 +63,29 @@ class Core:
 
     def search(self, part: Run, realise: Callable[[Answer], object], turns: int = 100, **more: Any) -> None:
         """`realise` gets each better solution. Later cores are new dives, or the last one's surroundings."""
-        bench, best, program, idle = self._bench, self._bench.best, self._program, 0
+        milp, state, program, idle = self._milp, self._milp.state, self._program, 0
         found = _NOTHING
         for turn in range(turns):
             if found.point is not None:
                 self._is_inside = np.abs(found.point - self._root) > 1e-6
             if turn % 2 or found.point is None:
                 noises = [None] if not turn else [0.0, _NOISE] if turn == 1 else [_NOISE] * 2
-                dives = [self._dive(part if best.is_feasible else best.run, noise) for noise in noises]
+                dives = [self._dive(part if state.is_feasible else state.run, noise) for noise in noises]
             else:
                 dives, self._is_inside = [], self._with_neighbours()
             start = min([found, *dives], key=lambda each: each.objective)
             core = program.fixed(program.integer & ~self._is_inside, np.round(self._root))
             options = {**QUICK, "mip_max_nodes": _NODES, "mip_rel_gap": GAP, **more}
             given = start.point if self._start is None or turn else self._start
-            answer = bench.solve(
+            answer = milp.solve(
                 core, part.part(max(_SEARCH_SHARE, 1 / turns), of_whole=True), given, **options
             )
-            answer, cost = min(answer, start, key=lambda each: each.objective), best.cost
+            answer, cost = min(answer, start, key=lambda each: each.objective), state.cost
             if answer.objective < found.objective - GAP / 10 * abs(answer.objective):
                 found = answer
                 realise(answer)
-            idle = 0 if best.cost < cost else idle + 1
-            if idle == _IDLE_TURNS or best.stop or part.halt:
+            idle = 0 if state.cost < cost else idle + 1
+            if idle == _IDLE_TURNS or state.stop or part.halt:
                 return
 
     def _with_neighbours(self) -> np.ndarray:
@@ -78,19 +99,19 @@ class Core:
 
         Without noise all go up: a unit that is on seldom rules out a schedule.
         """
-        best, program, highs = self._bench.best, self._program, self._highs
+        state, program, highs = self._milp.state, self._program, self._highs
         bounds, integers = np.array([program.lower, program.upper]), np.flatnonzero(program.integer)
         highs.set_columns(integers, *bounds[:, integers])
         highs.basis = self._basis
         share = min(_BATCH_SHARE * max(1.0, len(program.row_lower) / _USUAL_ROWS), 0.5)
-        answer = highs.solve(part.seconds_left, lambda *_: best.watch())
-        while answer.verdict == "solved" and (values := answer.point) is not None and not best.watch():
+        answer = highs.solve(part.seconds_left, lambda *_: state.watch())
+        while answer.verdict == "solved" and (values := answer.point) is not None and not state.watch():
             self._is_inside |= np.abs(values - self._root) > 1e-6
             fractional = integers[np.abs(values - np.round(values))[integers] > 1e-6]
             if not len(fractional):
                 return answer
             leanings = values[fractional] % 1
-            leanings += 0.0 if noise is None else noise * best.rng.normal(size=len(fractional)) - 0.5
+            leanings += 0.0 if noise is None else noise * state.rng.normal(size=len(fractional)) - 0.5
             order = np.argsort(-np.abs(leanings))[: math.ceil(share * len(fractional))]
             batch, is_up = fractional[order], leanings[order] > 0
             for chosen, up in ((batch, is_up), (batch[:1], is_up[:1]), (batch[:1], ~is_up[:1])):
@@ -98,7 +119,7 @@ class Core:
                 trial[np.where(up, 0, 1), chosen] = np.floor(values[chosen]) + up
                 highs.set_columns(batch, *trial[:, batch])
                 if (
-                    answer := highs.solve(part.seconds_left, lambda *_: best.watch())
+                    answer := highs.solve(part.seconds_left, lambda *_: state.watch())
                 ).verdict != "infeasible":
                     bounds = trial
                     break

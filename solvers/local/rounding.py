@@ -22,8 +22,8 @@ class Noise(NamedTuple):
     """What makes one dive differ from the next."""
 
     rng: np.random.Generator
-    heat: float  # the noise on an option's cost, relative to the usual lead of the best option
-    give: float  # the share of its range by which a variable at a bound is thought to move
+    temperature: float  # the noise on an option's cost, relative to the usual lead of the best option
+    softness: float  # the share of its range by which a variable at a bound is thought to move
 
 
 def rank_options(engine: Engine, solve: Solve, batch: list[int], noise: Noise | None) -> np.ndarray:
@@ -42,7 +42,7 @@ def rank_options(engine: Engine, solve: Solve, batch: list[int], noise: Noise | 
             # Its slacks give way: a spring that costs what they do at an eighth of an arc.
             compliance[position] = choice.period / (16 * slope)
     factor = _triangular_factor(
-        _reduced_hessian(engine, solve, variables, noise.give if noise else 0.0), compliance
+        _reduced_hessian(engine, solve, variables, noise.softness if noise else 0.0), compliance
     )
     if noise:
         alone = [
@@ -50,17 +50,17 @@ def rank_options(engine: Engine, solve: Solve, batch: list[int], noise: Noise | 
             for k, (c, m) in enumerate(zip(costs, moves, strict=True))
         ]
         regret = np.median([ranked[1] - ranked[0] for ranked in alone if len(ranked) > 1] or [0.0])
-        costs = [cost - noise.heat * regret * noise.rng.gumbel(size=len(cost)) for cost in costs]
+        costs = [cost - noise.temperature * regret * noise.rng.gumbel(size=len(cost)) for cost in costs]
     picks = _beam_search(factor, moves, costs)
     return np.column_stack([numbers[picks[:, k]] for k, numbers in enumerate(options)])
 
 
-def _reduced_hessian(engine: Engine, solve: Solve, moved: list[int], give: float) -> np.ndarray:
+def _reduced_hessian(engine: Engine, solve: Solve, moved: list[int], softness: float) -> np.ndarray:
     """The curvature of the optimal cost in the moved variables: a Schur complement of the KKT matrix."""
     lower, upper = engine.bounds(solve.options)
     x = engine.variables(solve.point, lower, upper)
     hessian, jacobian = engine.curvature(x, solve.multipliers)
-    least = 1e-12 + give * np.where(np.isfinite(upper - lower), upper - lower, 0.0)
+    least = 1e-12 + softness * np.where(np.isfinite(upper - lower), upper - lower, 0.0)
     least[engine.slacks] = 1e-12
     stiffness = np.abs(solve.bound_multipliers) / np.maximum(np.minimum(x - lower, upper - x), least)
     stiffness[moved] = 0.0

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydromodel._companions import LazyRows
-from hydromodel.solvers.registry import find_solver
-from hydromodel.solvers.run import PROVEN_GAP, Outcome, Progress, Run, Solver, Stop
+from hydromodel.solvers.run import PROVEN_GAP, Event, Outcome, Progress, Run, Solver, Stop
+from hydromodel.solvers.step_lists import HYBRID
 from hydromodel.translator.graph.additions import extended, with_rows
 from hydromodel.translator.graph.program import Program
 from hydromodel.translator.graph.restriction import Restriction
@@ -39,6 +39,7 @@ class Rounds:
         self.program, self._families, self._run = program, families, run
         self.unrestricted: Unrestricted | None = None
         self._history: list[Progress] = []
+        self._trace: list[Event] = []
         self._iterations = self._evaluations = 0
 
     def solve(self, solver: Solver, options: Mapping[str, Any]) -> Outcome:
@@ -61,6 +62,7 @@ class Rounds:
             outcomes.append(outcome)
             # What this round called feasible may not have been so.
             self._history += [row for row in outcome.history if is_met or row.violation]
+            self._trace += [event for event in outcome.trace if is_met or event.kind != "schedule"]
             best = min(reversed(outcomes), key=lambda each: self.program.judge(each.values))
             violation, cost = self.program.judge(best.values)
             is_cut_short = outcome.stop in _LIMITS and share < 1
@@ -90,7 +92,7 @@ class Rounds:
             relaxed = with_rows(current, current.rows, free.current_values())
             relaxed.integer = np.zeros(relaxed.size, dtype=bool)
             part = self._run.part(_SCREENING_SHARE, gap=_SCREENING_GAP, iterations=1)
-            values = find_solver("hybrid")(relaxed, part, {}).values
+            values = HYBRID(relaxed, part, {}).values
             if relaxed.judge(values)[0] or self.meets_all(values):
                 return
             current = self.program
@@ -108,7 +110,7 @@ class Rounds:
     def _settled(self, program: Program, values: np.ndarray) -> np.ndarray:
         rest = Restriction(program, values).hold(program.integer)
         part = self._run.part(_SHARE, gap=_SETTLED_GAP, iterations=1)
-        return rest.lifted(find_solver("hybrid")(rest.program, part, {}).values)
+        return rest.lifted(HYBRID(rest.program, part, {}).values)
 
     def _compare(
         self, solver: Solver, free: Program, options: Mapping[str, Any], found: list[Outcome], whole: Outcome
@@ -153,6 +155,7 @@ class Rounds:
             bound=max((each.bound for each in outcomes if each.bound is not None), default=None),
             proven_infeasible=last.proven_infeasible,
             duals=None,
+            trace=self._trace,
         )
 
     def _round(
@@ -191,4 +194,5 @@ class Rounds:
         history = [*map(shifted, outcome.history)]
         self._iterations += outcome.iterations
         self._evaluations += outcome.evaluations
-        return replace(outcome, values=np.asarray(outcome.values, dtype=float), history=history)
+        trace = [event._replace(seconds=event.seconds + began) for event in outcome.trace]
+        return replace(outcome, values=np.asarray(outcome.values, dtype=float), history=history, trace=trace)

@@ -1,0 +1,102 @@
+"""The steps that prove bounds while IPOPT finds the schedules."""
+
+import math
+
+import numpy as np
+
+from hydromodel.solvers.bounds.blocks import divided
+from hydromodel.solvers.bounds.pricing import Pricing
+from hydromodel.solvers.loop.scheduler import Phase, Step
+from hydromodel.solvers.loop.state import State
+from hydromodel.solvers.loop.structure import Structure
+from hydromodel.solvers.milp.branch_and_bound import PROOF_ONLY
+from hydromodel.solvers.milp.engine import Highs
+from hydromodel.solvers.milp.problem import Milp
+from hydromodel.solvers.run import Run
+from hydromodel.translator.structure.axes import axes
+
+_SECONDS_PER_VARIABLE = 1e-3  # that restating the program and solving its LP take
+_LULL_STEPS, _LULL_GAIN = 8, 0.05  # so many steps that close less of the gap let the other searches begin
+_LITTLE = 0.1  # of the LP's gap: if prices close less, the rest lies in totals over the periods
+
+
+class PeriodPricing(Step):
+    """The relaxation is divided along each ordered axis, and the division with the best bound goes on."""
+
+    name, phase = "pricing of periods", Phase.SEARCH
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._pricings: list[Pricing] = []
+        self._bounds: list[float] = []  # of the LP, and after each step
+
+    @classmethod
+    def applies(cls, structure: Structure) -> bool:
+        return structure.leader == "ipopt" and not structure.has_waves
+
+    def is_ready(self) -> bool:
+        state = self.state
+        if self.taken:
+            return any(pricing.can_rise for pricing in self._pricings)
+        # Turns by the clock would keep a counted run from repeating.
+        return state.is_feasible and state.has_choices and not state.run.is_counted
+
+    def least_seconds(self) -> float:
+        return 0.0 if self.taken else _SECONDS_PER_VARIABLE * self.state.program.size
+
+    def step(self, budget: Run) -> None:
+        state, milp, bounds = self.state, self.state.shared(Milp), self._bounds
+        if not self.taken:
+            self._begin(milp, budget)
+        for pricing in self._pricings:
+            pricing.step()
+            state.prove(pricing.bound)
+        self._pricings = sorted(self._pricings, key=lambda pricing: pricing.bound)[-1:]
+        if bounds and state.bound is not None and milp.closed_by_prices is None:
+            bounds.append(state.bound)
+            earlier = bounds[-_LULL_STEPS] if len(bounds) > _LULL_STEPS else -math.inf
+            if state.bound - earlier < _LULL_GAIN * (state.cost - earlier) or not any(
+                pricing.can_rise for pricing in self._pricings
+            ):
+                milp.closed_by_prices = (state.bound - bounds[0]) / max(state.cost - bounds[0], 1e-300)
+                milp.is_rough = True
+
+    def _begin(self, milp: Milp, budget: Run) -> None:
+        """The LP's duals are the first prices."""
+        state, relaxation = self.state, milp.relaxation
+        relaxation.refine(state.values)
+        for _ in range(2):
+            highs = Highs(relaxation.stage.program.relaxed(), **milp.options)
+            answer = highs.solve(budget.seconds_left, lambda *_: state.watch())
+            if answer.verdict != "solved" or answer.point is None:
+                return
+            state.prove(answer.bound)
+            if not relaxation.make_exact(answer.point):
+                break
+        self._bounds.append(answer.bound)
+        whole, owners = relaxation.stage.program, relaxation.owners(relaxation.stage)
+        duals = np.pad(highs.row_duals, (0, len(whole.row_lower)))
+        for positions, is_ordered in axes(state.program, np.flatnonzero(state.program.is_curved)):
+            if is_ordered:
+                division = divided(whole, np.where(owners >= 0, positions[owners], -1))
+                self._pricings.append(Pricing(division, duals, state))
+
+
+class Counting(Step):
+    """A search of the relaxation that only counts how many periods have passed each breakpoint."""
+
+    name, phase, share = "counting", Phase.SEARCH, 0.4
+
+    def is_ready(self) -> bool:
+        milp = self.state.built(Milp)
+        closed = None if milp is None or self.taken else milp.closed_by_prices
+        return closed is not None and closed < _LITTLE
+
+    def step(self, budget: Run) -> None:
+        state, milp = self.state, self.state.shared(Milp)
+        if counts := milp.relaxation.counted():
+            nodes = {} if budget.time_limit else {"mip_max_nodes": 1000}
+            state.prove(milp.solve(counts, budget, **(PROOF_ONLY | nodes), mip_rel_gap=state.gap / 50).bound)
+
+
+BOUND_STEPS: list[type[Step]] = [PeriodPricing, Counting]

@@ -1,0 +1,46 @@
+"""What is known of a program before any step is taken. Each step says by it whether it applies."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hydromodel._companions import relaxables
+from hydromodel.translator.graph.program import Program
+from hydromodel.translator.structure.zones import find_zones
+
+_SMALL = 60  # variables, as in one period
+
+
+class Structure:
+    """`engines` are those that may be used, of "highs" and "ipopt"."""
+
+    def __init__(self, program: Program, engines: tuple[str, ...]) -> None:
+        self.program, self.engines, self.is_small = program, engines, program.size <= _SMALL
+
+    @cached_property
+    def free_integers(self) -> np.ndarray:
+        return self.program.integer & (self.program.lower < self.program.upper)
+
+    @cached_property
+    def has_waves(self) -> bool:
+        """Sines other than valve points' ripples, as in an AC network, whose linear relaxation is useless."""
+        evaluator = self.program.evaluator
+        return not np.isin(evaluator.arguments("sin", "cos")[0], evaluator.arguments("abs")[1]).all()
+
+    @cached_property
+    def relaxable_blocks(self) -> set[int]:
+        """The ids of the blocks that carry a convex relaxation of their own, as an AC network does."""
+        return {id(block) for block, _ in relaxables(self.program.model)}
+
+    @cached_property
+    def leader(self) -> str:
+        """The engine that finds the schedules.
+
+        HiGHS leads where there are integers or jumps, and where it can prove a small program with kinks.
+        """
+        program, operations = self.program, self.program.evaluator.operations
+        if len(self.engines) == 1 or program.is_linear:
+            return self.engines[0]
+        is_discrete = self.free_integers.any() or not operations.isdisjoint({"if", "floor", "ceil"})
+        is_provable = self.is_small and ("abs" in operations or bool(find_zones(program)))
+        return "highs" if (is_discrete or is_provable) and not self.has_waves else "ipopt"

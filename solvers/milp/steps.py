@@ -1,0 +1,103 @@
+"""The steps on HiGHS, in their order, and the two that are too short for files of their own."""
+
+import math
+from typing import Any
+
+from hydromodel.feasibility import TOLERANCE
+from hydromodel.solvers.loop.scheduler import Phase, Step
+from hydromodel.solvers.loop.structure import Structure
+from hydromodel.solvers.milp.branch_and_bound import BranchAndBound
+from hydromodel.solvers.milp.diving import Diving
+from hydromodel.solvers.milp.engine import Highs
+from hydromodel.solvers.milp.fix_and_solve import fix_and_solve
+from hydromodel.solvers.milp.neighbourhoods import NeighbourhoodSearch
+from hydromodel.solvers.milp.problem import Milp, Root
+from hydromodel.solvers.milp.successive import SuccessiveLp
+from hydromodel.solvers.milp.symmetry import Aggregation
+from hydromodel.solvers.run import Run
+
+_ROOT_ROUNDS = 6  # of tangents on the LP; they are cheap there, and later ones gain little
+_LARGE = 1500  # integers; with more, HiGHS takes long to its first good solution, and diving goes first
+_MANY_WITH_PRODUCTS = 400  # integers; a search of such a relaxation pays only if most of the time is left
+# Steadier than simplex on a large LP, where no basis is needed.
+_INTERIOR: dict[str, Any] = {"solver": "ipx", "run_crossover": "off"}
+
+
+class RootLp(Step):
+    """The relaxation without its integers, with tangents added where its solution needs them."""
+
+    name, share = "root LP", 0.05
+
+    @classmethod
+    def applies(cls, structure: Structure) -> bool:
+        return structure.leader == "highs"
+
+    def step(self, budget: Run) -> None:
+        state, milp, last = self.state, self.state.shared(Milp), -math.inf
+        relaxation, is_large = milp.relaxation, milp.integers > _LARGE
+        is_served = relaxation.has_products and state.is_feasible  # by successive linear programming
+        if state.is_feasible:
+            relaxation.add_breakpoints(state.values, may_branch=False)
+        for _ in range(_ROOT_ROUNDS if relaxation.has_terms or is_large else 0):
+            stage, options = relaxation.stage, _INTERIOR if is_large and is_served else {}
+            aggregation = Aggregation(stage.program)
+            highs = Highs(aggregation.program.relaxed(), **milp.options, **options)
+            answer = highs.solve(state.budget().seconds_left, lambda *_: state.watch())
+            state.solves += 1
+            if answer.verdict != "solved" or answer.point is None:
+                break
+            state.prove(answer.bound)
+            values = aggregation.spread(answer.point)
+            milp.fractional = values[: state.program.size]
+            if aggregation.program.integer.sum() > _LARGE and not is_served:
+                milp.root = Root(stage, aggregation, highs, answer)
+            # In a large program with products, their envelopes set the bound, and tangents do not.
+            is_last = answer.bound - last < 1e-5 * abs(answer.bound) or (is_large and is_served)
+            has_changed, last = relaxation.tighten(values, may_branch=False), answer.bound
+            if is_last or not has_changed or state.stop or budget.halt:
+                break
+        has_time = state.run.time_limit is not None and state.run.share_used() < 0.4
+        milp.is_too_large = is_served and milp.integers > _MANY_WITH_PRODUCTS and not has_time
+
+    def conclude(self) -> None:
+        state = self.state
+        is_explained = state.search_stop or state.proven_infeasible or state.notes
+        if len(state.structure.engines) == 1 and state.bound is None and not is_explained:
+            state.notes.append(
+                "HiGHS needs finite bounds on the variables of nonlinear terms that are not convex"
+            )
+
+
+class ElasticRelaxation(Step):
+    """The least violation of the relaxation. Above the tolerance, it proves that no point is feasible.
+
+    It confirms HiGHS's own verdict. Where IPOPT leads and has found no point, it is tried without integers.
+    """
+
+    name, phase, share = "elastic relaxation", Phase.LAST_RESORT, 0.8
+
+    def is_ready(self) -> bool:
+        state, milp = self.state, self.state.built(Milp)
+        if self.taken or state.is_feasible or state.proven_infeasible:
+            return False
+        return state.structure.leader == "ipopt" or (milp is not None and milp.seems_infeasible)
+
+    def step(self, budget: Run) -> None:
+        state, milp = self.state, self.state.shared(Milp)
+        relaxation, elastic = milp.relaxation, milp.relaxation.elastic()
+        program = elastic if milp.seems_infeasible else elastic.relaxed()
+        answer = milp.solve(program, budget, mip_rel_gap=0.01, mip_max_nodes=1000)
+        if answer.point is not None and milp.seems_infeasible:
+            values = answer.point[: len(relaxation.stage.program.cost)]
+            is_confirmed = not budget.halt and answer.objective > TOLERANCE
+            state.consider(guide := relaxation.guide(values))
+            if relaxation.has_terms:
+                state.consider(fix_and_solve(state, guide, relaxation.sides(values)))
+        else:
+            is_confirmed = answer.verdict == "infeasible" or (milp.seems_infeasible and not budget.halt)
+        if (is_confirmed or answer.bound > TOLERANCE * 10) and not state.is_feasible:
+            state.prove(math.inf)
+
+
+MILP_STEPS: list[type[Step]] = [SuccessiveLp, RootLp, Diving, BranchAndBound, ElasticRelaxation]
+WITH_NEIGHBOURHOODS = [*MILP_STEPS, NeighbourhoodSearch]
