@@ -86,7 +86,7 @@ def test_bad_settings_are_named(model, settings, message):
         solve_model(model, **settings)
 
 
-def test_without_the_extra_the_default_falls_back_and_ipopt_says_what_to_install():
+def test_without_the_extra_the_default_goes_on_with_highs_and_ipopt_says_what_to_install():
     script = """
 import sys
 sys.modules["casadi"] = None
@@ -109,7 +109,7 @@ main()
 
     default, ipopt = run(), run("--solver", "ipopt")
     assert default.returncode == 0
-    assert (default.stdout + default.stderr).count("ran instead") == 1
+    assert "proven optimal" in default.stdout and "709,862.05" in default.stdout
     assert ipopt.returncode == 2
     assert "pip install" in ipopt.stderr
     assert "Traceback" not in ipopt.stderr

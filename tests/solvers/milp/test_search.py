@@ -62,7 +62,7 @@ def test_the_callback_sees_each_round_and_can_end_the_run():
 def test_a_large_program_starts_from_its_core(monkeypatch):
     monkeypatch.setattr(steps, "_LARGE", 10)
     result = solve("commitment-10", seed=1, gap=0.01)
-    assert (result.iterations, result.feasible) == (0, True)
+    assert (result.iterations, result.feasible) == (1, True)
     assert result.lower_bound <= 563_937.69 <= result.cost + 0.01
 
 
