@@ -19,7 +19,7 @@ from hydromodel.solvers.run import PROVEN_GAP
 _FIRST_RADIUS = 0.003  # of the largest price
 # By the share of its promised gain that a step brought: the factor on the box's size.
 _RESIZING = ((0.5, 2.0), (0.2, 1.2), (0.0, 1.0), (-1.0, 0.8), (-math.inf, 0.5))
-_ENOUGH = 1e-3  # of the gap: better prices that promise less are not looked for
+_ENOUGH = 0.02  # of the gap: better prices that promise less are not looked for
 _KEPT = 15  # of a block's solutions for the LP: this many of the cheapest, and as many of the latest
 
 
@@ -40,7 +40,24 @@ class Pricing:
         self._radius = _FIRST_RADIUS * float(
             np.abs(self._centre).max(initial=0.0) or np.abs(duals).max(initial=1.0)
         )
+        self.whole = division.whole
         self.bound, self.can_rise = -math.inf, True
+
+    def solutions(self, count: int) -> np.ndarray:
+        """Each block's cheapest at the best prices, side by side. They may break the linking rows."""
+        whole = self._division.whole
+        values = np.tile(np.clip(0.0, whole.lower, whole.upper), (count, 1))
+        reduced = whole.cost - self._centre @ self._matrix
+        for block in self._division.blocks:
+            if len(block.points):
+                order = np.argsort(block.points @ reduced[block.columns])
+                values[:, block.columns] = block.points[np.resize(order, count)]
+        return values
+
+    def resume(self, earlier: "Pricing") -> None:
+        """Start from the prices that were found on a looser relaxation."""
+        if len(earlier._centre) == len(self._centre):
+            self._centre, self._radius = earlier._centre, earlier._radius
 
     def step(self) -> None:
         """Try one more set of prices."""

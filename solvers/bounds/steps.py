@@ -17,6 +17,7 @@ from hydromodel.translator.structure.axes import axes
 
 _SECONDS_PER_VARIABLE = 1e-3  # that restating the program and solving its LP take
 _LULL_STEPS, _LULL_GAIN = 8, 0.05  # so many steps that close less of the gap let the other searches begin
+_SOLUTIONS, _SLIP = 3, 0.01  # of each block get breakpoints, while chords hide this share of the gap
 _LITTLE = 0.1  # of the LP's gap: if prices close less, the rest lies in totals over the periods
 
 
@@ -27,7 +28,7 @@ class PeriodPricing(Step):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._pricings: list[Pricing] = []
+        self._pricings: dict[Pricing, np.ndarray] = {}  # each with the variables' positions on its axis
         self._bounds: list[float] = []  # of the LP, and after each step
 
     @classmethod
@@ -51,7 +52,7 @@ class PeriodPricing(Step):
         for pricing in self._pricings:
             pricing.step()
             state.prove(pricing.bound)
-        self._pricings = sorted(self._pricings, key=lambda pricing: pricing.bound)[-1:]
+        self._pricings = dict(sorted(self._pricings.items(), key=lambda item: item[0].bound)[-1:])
         if bounds and state.bound is not None and milp.closed_by_prices is None:
             bounds.append(state.bound)
             earlier = bounds[-_LULL_STEPS] if len(bounds) > _LULL_STEPS else -math.inf
@@ -60,6 +61,28 @@ class PeriodPricing(Step):
             ):
                 milp.closed_by_prices = (state.bound - bounds[0]) / max(state.cost - bounds[0], 1e-300)
                 milp.is_rough = True
+        for pricing, positions in list(self._pricings.items()):
+            if not pricing.can_rise and math.isfinite(pricing.bound):
+                self._refine(milp, pricing, positions)
+
+    def _refine(self, milp: Milp, pricing: Pricing, positions: np.ndarray) -> None:
+        """Where the blocks' solutions slip under chords, breakpoints are added and the pricing goes on."""
+        state, whole, solutions = self.state, pricing.whole, pricing.solutions(_SOLUTIONS)
+        slip = (
+            state.program.judge(solutions[0, : state.program.size])[1]
+            - whole.cost @ solutions[0]
+            - whole.offset
+        )
+        if slip > _SLIP * (state.cost - pricing.bound) and any([*map(milp.relaxation.tighten, solutions)]):
+            finer = self._pricing(milp, positions, np.zeros(0))
+            finer.resume(pricing)
+            self._pricings = {finer: positions}
+
+    def _pricing(self, milp: Milp, positions: np.ndarray, duals: np.ndarray) -> Pricing:
+        stage = milp.relaxation.stage
+        owners = milp.relaxation.owners(stage)
+        division = divided(stage.program, np.where(owners >= 0, positions[owners], -1))
+        return Pricing(division, np.pad(duals, (0, len(stage.program.row_lower))), self.state)
 
     def _begin(self, milp: Milp, budget: Run) -> None:
         """The LP's duals are the first prices."""
@@ -74,12 +97,9 @@ class PeriodPricing(Step):
             if not relaxation.make_exact(answer.point):
                 break
         self._bounds.append(answer.bound)
-        whole, owners = relaxation.stage.program, relaxation.owners(relaxation.stage)
-        duals = np.pad(highs.row_duals, (0, len(whole.row_lower)))
         for positions, is_ordered in axes(state.program, np.flatnonzero(state.program.is_curved)):
             if is_ordered:
-                division = divided(whole, np.where(owners >= 0, positions[owners], -1))
-                self._pricings.append(Pricing(division, duals, state))
+                self._pricings[self._pricing(milp, positions, highs.row_duals)] = positions
 
 
 class Counting(Step):

@@ -66,7 +66,9 @@ class BranchAndBound(Step):
         return not milp.is_too_large
 
     def least_seconds(self) -> float:
-        return self.state.budget(self.share).seconds_left
+        """A search of a few integers ends well before its time does."""
+        seconds, is_few = self.state.budget(self.share).seconds_left, self.state.shared(Milp).integers <= _FEW
+        return seconds / 10 if self._is_proof and is_few else seconds
 
     def step(self, budget: Run) -> None:
         state, milp = self.state, self.state.shared(Milp)

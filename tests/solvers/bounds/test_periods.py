@@ -110,7 +110,7 @@ def test_pricing_rises_from_nothing_past_the_lp_and_stays_below_the_relaxations_
             pricing.step()
     linear = Highs(whole.relaxed()).solve().objective
     assert not pricing.can_rise
-    assert linear - 2e-3 * (best.cost - linear) <= pricing.bound <= min(optimum, day.enumerated()) + 1e-6
+    assert linear - 0.03 * (best.cost - linear) <= pricing.bound <= min(optimum, day.enumerated()) + 1e-6
 
 
 @pytest.mark.parametrize("seed", SEEDS)
