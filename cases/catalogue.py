@@ -231,7 +231,7 @@ _CASES = (
     Case(
         "valley",
         "valley:valley",
-        "Our own study case: a producer's week, with five plants from tables, gas, wind, a battery "
+        "Our own study case: a producer's week, with five plants from tables, gas, wind, storage "
         "and a market",
         "made for this project",
         "not a published benchmark, and not a real river",

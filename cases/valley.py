@@ -2,7 +2,9 @@
 
 from math import cos, exp, pi, sin
 
-from hydromodel.declaration.components import Battery, HydroPlant, Market, ThermalUnit, WindFarm
+from hydromodel.declaration.components import HydroPlant, ThermalUnit, WindFarm
+from hydromodel.declaration.devices.battery import Battery
+from hydromodel.declaration.devices.market import Market
 from hydromodel.system import System
 
 # fmt: off

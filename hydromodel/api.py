@@ -14,7 +14,7 @@ from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.errors import InputError
 from hydromodel.feasibility import Model, check_model
 from hydromodel.files.sources import Solvable, load, resolve
-from hydromodel.formulation import build_model, origin_of, trade
+from hydromodel.formulation import build_model, devices, origin_of
 from hydromodel.results import Result
 from hydromodel.results.extraction import empty_result, result_of
 from hydromodel.rolling import windows
@@ -145,7 +145,7 @@ def _solved(
     if not solution.has_point:
         return empty_result(model if origin is None else origin.system, solution)
     with run.catching_interrupts():
-        if is_lean and origin is not None and trade.separate(model, origin):
+        if is_lean and origin is not None and devices.finish(model, origin):
             solution = replace(solution, check=check_model(model))
         end = max(whole_limit, run.seconds + _OUTAGES_SHARE * whole_limit)
         return result_of(model, solution, lambda: is_window or run.is_interrupted or run.seconds > end)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from hydromodel.declaration import cascade, timing
 from hydromodel.declaration.checks import data_faults, endless_trade, heads, impossibilities
-from hydromodel.declaration.components import Battery, HydroPlant, ThermalUnit
+from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.switching import ramp_doubts
 from hydromodel.declaration.fields.base import Component, Path, Problem
 from hydromodel.declaration.fields.dated import zone_of
@@ -63,12 +63,12 @@ class System(SystemData):
 
     def _with_network_units(self) -> tuple[Self, list[Problem]]:
         network = self.__dict__.get("network")
-        if network is None or not {"thermal", "batteries"} <= self.__dict__.keys():
+        if network is None or not self.__dict__.keys() >= set(UNIT_GROUPS):
             return self, []
         taken = {unit.__dict__.get("name") for group in UNIT_GROUPS for unit in self.__dict__.get(group, ())}
         update, problems = {}, []
         for group, units in network.own_units().items():
-            kind = ThermalUnit if group == "thermal" else Battery
+            kind: Any = self.describe()[group].component
             if drafts := [kind.draft(unit) for unit in units if unit["name"] not in taken]:
                 update[group] = getattr(self, group) + tuple(unit for unit, _ in drafts)
                 problems += [each for _, found in drafts for each in found]
@@ -102,7 +102,7 @@ class System(SystemData):
         - limits that ramps, prohibited zones or the turbine's curve cannot meet;
         - a reservoir that must overflow or run short, and a final volume, water budget or river flow out of
           reach;
-        - stored energy that a battery cannot reach.
+        - stored energy that cannot be reached.
 
         Where there is a reason, `solve` reports `infeasible` and spends at most 3 s on a best attempt, unless
         it was given iterations or evaluations.

@@ -85,10 +85,7 @@ class Network(NetworkSettings):
     def own_units(self) -> dict[str, list[dict[str, Any]]]:
         """All that the net adds to a system's units, by group."""
         generators = self.thermal_units() if self.schedules_generators else []
-        return {
-            "thermal": generators + own.other_units(self.net, self._peak()),
-            "batteries": own.batteries(self.net, self._peak()),
-        }
+        return own.units_by_group(self.net, self._peak(), generators)
 
     def transfers(self) -> list[own.Transfer]:
         return own.transfers(self.net)

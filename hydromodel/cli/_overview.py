@@ -1,9 +1,11 @@
 """A problem in a few lines."""
 
+import re
+from collections import Counter
+
 import pyomo.environ as pyo
 
 from hydromodel.declaration.fields.values import each
-from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.feasibility import Model
 from hydromodel.results.conflicts import water_labels
 from hydromodel.system import System
@@ -21,8 +23,8 @@ def overview(problem: System | Model) -> list[str]:
         ]
     horizon, demand = problem.horizon, problem.demand
     start = f" from {horizon.starts[0].isoformat(' ', 'minutes')}" if horizon.starts else ""
-    groups = [units for group in UNIT_GROUPS if (units := getattr(problem, group))]
-    parts = [_counted(len(units), units[0].noun).replace("batterys", "batteries") for units in groups]
+    nouns = Counter(unit.noun for unit in problem.units.values())
+    parts = [re.sub(r"(?<=[^aeiou])ys$", "ies", _counted(count, noun)) for noun, count in nouns.items()]
     if problem.network is not None:
         parts.append(f"a net of {len(problem.network.net.bus)} buses")
     lines = [

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hydromodel.declaration.components import HydroPlant, Market, ThermalUnit
+from hydromodel.declaration.components import HydroPlant, ThermalUnit
+from hydromodel.declaration.devices.market import Market
 from hydromodel.declaration.system_data import NetworkModel, SystemData
 from hydromodel.networks import Terminal
 

@@ -32,9 +32,10 @@ def state_after(
             state[plant.name]["volume_initial"] = _within(
                 series["volume"][done - 1], plant.volume_range(done)
             )
-    for battery in system.batteries:
-        stored = units[battery.name]["energy_mwh"][done - 1]
-        state[battery.name] = {"energy_initial": _within(stored, battery.energy_range(done))}
+    for device in system.all_devices:
+        for stock, key in device.stocks.items():
+            left = _within(units[device.name][key][done - 1], device.stock_range(stock, done))
+            state.setdefault(device.name, {})[f"{stock}_initial"] = left
     return state
 
 

@@ -13,7 +13,7 @@ from hydromodel.declaration.system_data import UNIT_GROUPS, SystemData
 
 _System = TypeVar("_System", bound=SystemData)
 _Change = Callable[[Component, str, tuple[float, ...]], tuple[float, ...]]
-_AT_THE_END = ("volume", "level", "energy")  # limits that hold at a period's end, not throughout it
+_AT_THE_END = ("volume", "level")  # limits that hold at a period's end, not throughout it
 
 
 def stretch(system: _System, horizon: Horizon, done: int, last: int) -> _System:
@@ -37,7 +37,7 @@ def coarsened(system: _System, hours: Sequence[float], blocks: Sequence[slice]) 
     def means(owner: Component, field: str, series: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(
             series[block][-1]
-            if field in _AT_THE_END or len(set(series[block])) == 1
+            if field in (*_AT_THE_END, *getattr(owner, "stocks", ())) or len(set(series[block])) == 1
             else owner.mean(field, series[block], share)
             for block, share in zip(blocks, shares, strict=True)
         )

@@ -10,14 +10,15 @@ import networkx as nx
 from hydromodel._disk.inputs import inputs_of
 from hydromodel.declaration import cascade, horizon
 from hydromodel.declaration.components import (
-    Battery,
     HydroPlant,
     Losses,
-    Market,
     Profile,
     ThermalUnit,
     WindFarm,
 )
+from hydromodel.declaration.devices import Device
+from hydromodel.declaration.devices.battery import Battery
+from hydromodel.declaration.devices.market import Market
 from hydromodel.declaration.fields import water_units
 from hydromodel.declaration.fields.base import About, Component, Nested, Path
 from hydromodel.declaration.fields.values import (
@@ -38,8 +39,9 @@ from hydromodel.errors import InputError
 from hydromodel.networks import Network
 
 NetworkModel = Literal["ac", "dc", "none"]
-AnyUnit = ThermalUnit | HydroPlant | WindFarm | Profile | Market | Battery
-UNIT_GROUPS = ("thermal", "hydro", "wind", "profiles", "markets", "batteries")
+AnyUnit = ThermalUnit | HydroPlant | WindFarm | Profile | Device
+UNIT_GROUPS = ("thermal", "hydro", "wind", "profiles", "markets", "batteries", "devices")
+BUILT_IN_DEVICES = (Market, Battery)
 
 
 def files_read_for(*things: Any) -> frozenset[FilePath]:
@@ -97,6 +99,9 @@ class SystemData(Component):
     profiles: Annotated[tuple[Profile, ...], Nested(Profile), About("", "solar and other given output")] = ()
     markets: Annotated[tuple[Market, ...], Nested(Market), About("", "where power is bought and sold")] = ()
     batteries: Annotated[tuple[Battery, ...], Nested(Battery), About("", "batteries")] = ()
+    devices: Annotated[
+        tuple[Device, ...], Nested(Device), About("", "components of classes of your own")
+    ] = ()
     losses: Annotated[
         Losses | None, Nested(Losses, many=False), About("", "B coefficients, used when no network is")
     ] = None
@@ -105,6 +110,10 @@ class SystemData(Component):
     @property
     def units(self) -> dict[str, AnyUnit]:
         return {unit.name: unit for group in UNIT_GROUPS for unit in getattr(self, group)}
+
+    @property
+    def all_devices(self) -> tuple[Device, ...]:
+        return self.markets + self.batteries + self.devices
 
     @property
     def renewables(self) -> tuple[WindFarm | Profile, ...]:

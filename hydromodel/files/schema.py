@@ -1,9 +1,10 @@
 """The schema: every table of a system file with its fields. Those of a System describe themselves."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
 
+from hydromodel.declaration.devices.device import KINDS
 from hydromodel.declaration.fields.base import FieldDescription
 from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.files.cells.text import words
@@ -74,6 +75,20 @@ NETWORK = _by_name(
 )
 
 
+GROUPS = tuple(group for group in UNIT_GROUPS if group != "devices")  # those have a table for each kind
+
+
+def unit_tables(data: dict[str, Any]) -> Iterator[tuple[str, list[dict[str, Any]], Fields]]:
+    """Takes the units out of a system's data: each table's title, its rows and its fields."""
+    for group in GROUPS:
+        if units := data.pop(group, None):
+            yield group, units, tables()[group]
+    kinds: dict[str, list[dict[str, Any]]] = {}
+    for device in data.pop("devices", ()):
+        kinds.setdefault(device.pop("kind"), []).append(device)
+    yield from ((f"devices.{kind}", units, KINDS[kind].describe()) for kind, units in kinds.items())
+
+
 def system_fields() -> Fields:
     return {**FILE, **System.describe()}
 
@@ -87,7 +102,7 @@ def parts_of(field: FieldDescription) -> Fields:
 def tables() -> dict[str, Fields]:
     """Every table of fields by its name, which is also that of its sheet."""
     found = {"system": system_fields()}
-    for name in (*UNIT_GROUPS, "losses"):
+    for name in (*GROUPS, "losses"):
         found[name] = fields = parts_of(System.describe()[name])
         found |= {f"{name}.{field.name}": parts_of(field) for field in fields.values() if field.component}
     return {**found, "network": NETWORK}

@@ -1,6 +1,7 @@
 """Supply meets demand: given output, load shedding, losses, and one bus or a network."""
 
 import math
+from itertools import product
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,16 +14,20 @@ from hydromodel.formulation.parts import Hint, Origin, constraints, hint, variab
 def add_renewables(model: Model, origin: Origin) -> None:
     units = {unit.name: unit for unit in origin.system.renewables}
     curtailable = [name for name, unit in units.items() if unit.curtailable]
-    variables(
-        model,
-        "curtailment",
-        curtailable,
-        lambda name, t: (0.0, units[name].available(t) - units[name].least(t)),
-        "MW",
-    )
+
+    def read(system: Any) -> dict[Any, float]:
+        ranges = {(u.name, t): u.power_range(t) for u in system.renewables for t in model.periods}
+        spare = {
+            (*index, "spare"): high - low for index, (low, high) in ranges.items() if index[0] in curtailable
+        }
+        return {index: high for index, (_, high) in ranges.items()} | spare
+
+    fields = () if origin.grid else ("power", "minimum", "speed", "rated_mw")
+    given = origin.inputs.numbers(read, *product(units, fields))
+    variables(model, "curtailment", curtailable, lambda name, t: (0.0, given[name, t, "spare"]), "MW")
     _last_resort(model, model.curtailment)
     used = {
-        (name, t): unit.available(t) - (model.curtailment[name, t] if unit.curtailable else 0.0)
+        (name, t): given[name, t] - (model.curtailment[name, t] if unit.curtailable else 0.0)
         for name, unit in units.items()
         for t in model.periods
     }
@@ -30,8 +35,14 @@ def add_renewables(model: Model, origin: Origin) -> None:
 
 
 def add_load_shedding(model: Model, origin: Origin) -> None:
-    loads = connections.sheddable(origin.system, origin.network)
-    variables(model, "shed_load", loads, lambda name, t: (0.0, loads[name][1][t - 1]), "MW")
+    def read(system: Any) -> dict[Any, float]:
+        loads = connections.sheddable(system, origin.network)
+        return {(name, t): mw for name, (_, series) in loads.items() for t, mw in enumerate(series, 1)}
+
+    most = origin.inputs.numbers(read)
+    variables(
+        model, "shed_load", dict.fromkeys(name for name, _ in most), lambda *index: (0.0, most[index]), "MW"
+    )
     _last_resort(model, model.shed_load)
 
 
@@ -43,12 +54,13 @@ def _last_resort(model: Model, variable: Any) -> None:
 def injections(model: Model) -> dict[str, list[Any]]:
     """The MW that each unit, pump and shed load adds to the supply, for each period."""
     power: dict[str, list[Any]] = {}
-    traded = getattr(model, "market_power", {})
-    for component in (model.thermal_power, model.hydro_power, traded, model.shed_load):
+    for component in (model.thermal_power, model.hydro_power, model.shed_load):
         for (name, _), member in component.items():
             power.setdefault(name, []).append(member)
-    for (name, _), member in (*model.renewable_power.items(), *getattr(model, "battery_power", {}).items()):
+    for (name, _), member in model.renewable_power.items():
         power.setdefault(name, []).append(member.expr)
+    for name, members in model.origin.offered(model, "power_mw").items():
+        power[name] = [getattr(member, "expr", member) for member in members]
     for (name, _), member in model.pump_power.items():
         power.setdefault(connections.pump_name(name), []).append(-member)
     return power
@@ -61,7 +73,7 @@ def add_power_balance(model: Model, origin: Origin) -> None:
         losses = {t: _losses(origin, power, t) for t in model.periods}
         model.losses = pyo.Expression(model.periods, initialize=losses, doc="MW")
     rows = {}
-    for t, load in zip(model.periods, system.demand, strict=True):
+    for t, load in origin.inputs.numbers(lambda each: dict(enumerate(each.demand, 1)), ("", "load")).items():
         supply = sum(series[t - 1] for series in power.values())
         rows[t] = (supply if system.losses is None else supply - model.losses[t]) == load
         if able := [power[unit.name][t - 1] for unit in system.thermal + system.markets]:

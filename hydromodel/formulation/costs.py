@@ -14,6 +14,7 @@ from hydromodel.formulation.thermal import reactive_rates
 
 
 def add_objective(model: Model, origin: Origin) -> None:
+    _add_water_cost(model, origin)
     parts = {part: sum(term for _, term in terms) for part, terms in cost_terms(model, origin).items()}
     if "emission" in parts and not isinstance(price := origin.system.emission_price, tuple):
         parts["emission"] = price * model.total_emission
@@ -28,8 +29,8 @@ def cost_terms(model: Model, origin: Origin) -> dict[str, list[tuple[str, Any]]]
     def over_time(rates: Any, price: Any = 1.0) -> list[tuple[str, Any]]:
         return [(name, hours[t - 1] * at(price, t) * rate) for (name, t), rate in rates.items()]
 
-    parts = {}
-    if system.thermal or not (system.markets or system.batteries):
+    parts: dict[str, list[tuple[str, Any]]] = {}
+    if system.thermal or not system.all_devices:
         parts["fuel"] = over_time(model.fuel_cost)
     if reactive := reactive_rates(model, origin):
         parts["reactive"] = over_time(reactive)
@@ -39,33 +40,44 @@ def cost_terms(model: Model, origin: Origin) -> dict[str, list[tuple[str, Any]]]
         parts["stops"] = [
             (name, cost * model.stop[name, t]) for name, cost in stopping.items() for t in model.periods
         ]
-    if system.markets:
-        parts["trade"] = [
-            (market.name, hours[t - 1] * at(market.price, t) * model.market_power[market.name, t])
-            for market in system.markets
-            for t in model.periods
-        ]
+    for name, offer in origin.offers.items():
+        for part, component in offer.costs.items():
+            parts.setdefault(part, []).extend(
+                (name, model.component(component)[name, t]) for t in model.periods
+            )
     if system.emission_price:
         parts["emission"] = over_time(getattr(model, "emission", {}), system.emission_price)
     if system.shedding_price is not None:
         parts["shedding"] = over_time(model.shed_load, system.shedding_price)
     if priced := [unit for unit in system.renewables if unit.curtailment_price]:
-        parts["curtailment"] = [
+        parts["curtailment"] = parts.get("curtailment", []) + [
             (unit.name, hours[t - 1] * unit.curtailment_price * model.curtailment[unit.name, t])
             for unit in priced
             for t in model.periods
         ]
     if valued := [plant for plant in origin.plants if plant.water_value]:
-        parts["water"] = [(p.name, _water_used(p, model.volume[p.name, len(hours)])) for p in valued]
+        parts["water"] = parts.get("water", []) + [(p.name, model.water_cost[p.name]) for p in valued]
     return parts
 
 
-def _water_used(plant: HydroPlant, final: Any) -> Any:
+def _add_water_cost(model: Model, origin: Origin) -> None:
     """The worth of the water between the final volume and the initial one."""
-    if not isinstance(rows := plant.water_value, tuple):
-        return plant.water_value * (plant.volume_initial - final)
-    volumes = plant.widest_volumes
-    return tables.integral(rows, plant.volume_initial, *volumes) - tables.integral(rows, final, *volumes)
+
+    def worth(plant: HydroPlant, volume: Any) -> Any:
+        rows = plant.water_value
+        return (
+            tables.integral(rows, volume, *plant.widest_volumes) if isinstance(rows, tuple) else rows * volume
+        )
+
+    first = origin.inputs.numbers(
+        lambda s: {p.name: worth(p, p.volume_initial) for p in s.hydro if p.water_value}
+    )
+    last = len(origin.horizon)
+    costs = {
+        p.name: first[p.name] - worth(p, model.volume[p.name, last]) for p in origin.plants if p.water_value
+    }
+    if costs:
+        model.water_cost = pyo.Expression(list(costs), initialize=costs, doc="$")
 
 
 def add_preferences(model: Model, origin: Origin) -> None:
@@ -75,8 +87,6 @@ def add_preferences(model: Model, origin: Origin) -> None:
     """
     hours, plants = origin.horizon.hours, {plant.name: plant for plant in origin.plants}
     for (_, t), power in model.pump_power.items():
-        model.avoid[power] = 10 * hours[t - 1]
-    for (_, t), power in getattr(model, "battery_charge", {}).items():
         model.avoid[power] = 10 * hours[t - 1]
     yields = {name: _mw_per_flow(plant, origin) for name, plant in plants.items() if plant.spill}
     for (name, t), flow in model.spill.items():

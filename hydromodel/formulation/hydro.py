@@ -107,9 +107,13 @@ def _level(model: Model, plant: HydroPlant, t: int) -> Any:
     """At the period's mean volume."""
     if not isinstance(plant.level_curve, tuple):
         return plant.level_curve
-    before = plant.volume_initial if t == 1 else model.volume[plant.name, t - 1]
+    before = model.volume[plant.name, t - 1] if t > 1 else _first_volume(model.origin, plant.name)
     mean = (before + model.volume[plant.name, t]) / 2
     return tables.value_at(plant.level_curve, mean, *plant.mean_volume_range(t))
+
+
+def _first_volume(origin: Origin, name: str) -> Any:
+    return origin.inputs.numbers(lambda system: {0: system.units[name].volume_initial})[0]
 
 
 def output(plant: HydroPlant, t: int, volume: Any, discharge: Any, on: Any) -> Any:

@@ -8,20 +8,25 @@ from hydromodel.formulation import (
     balance,
     commitment,
     costs,
+    devices,
     hydro,
     operating_limits,
     running_limits,
     thermal,
-    trade,
     water,
 )
 from hydromodel.formulation.parts import Origin
 
+_LABELS = ("name", "description", "start", "timestamps", "timezone", "hours")
 
-def build_model(system: SystemData, network: NetworkModel, is_lean: bool = False) -> pyo.ConcreteModel:
+
+def build_model(
+    system: SystemData, network: NetworkModel, is_lean: bool = False, is_updatable: bool = False
+) -> pyo.ConcreteModel:
     """A lean model is for our own solvers, unedited: no binaries that cannot matter, and no lazy row yet."""
     model = pyo.ConcreteModel(name=system.name)
-    model.origin = origin = Origin.of(system, network)
+    model.origin = origin = Origin.of(system, network, is_updatable)
+    origin.inputs.structure(_frame, *(("", field) for field in _LABELS))
     model.periods = pyo.RangeSet(len(origin.horizon))
     model.dependent = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     model.avoid = pyo.Suffix(direction=pyo.Suffix.LOCAL)
@@ -41,9 +46,7 @@ def build_model(system: SystemData, network: NetworkModel, is_lean: bool = False
     water.add_minimum_release(model, origin)  # Q + S ≥ Rmin
     hydro.add_turbines(model, origin)  # P = g η(Q) Q H, or f(V, Q); or Q = x + y P + z P²
 
-    trade.add_markets(model, origin)  # −sell_max ≤ P ≤ buy_max
-    trade.add_batteries(model, origin)  # E[t] = E[t−1] + h (ηc C − D / ηd)
-    trade.add_battery_modes(model, origin, is_lean)  # C = 0 or D = 0
+    devices.add_devices(model, origin, is_lean)  # each states its own: markets, storage, and the user's
 
     balance.add_renewables(model, origin)  # available − curtailed
     balance.add_load_shedding(model, origin)
@@ -65,6 +68,19 @@ def build_model(system: SystemData, network: NetworkModel, is_lean: bool = False
     costs.add_objective(model, origin)  # Σ h (fuel + trade + emissions + penalties) + starts + stops + water
     costs.add_preferences(model, origin)  # among equal costs: no needless pumping, spill or curtailment
     return model
+
+
+def _frame(system: SystemData) -> object:
+    """A device from outside may go by the clock."""
+    horizon = system.horizon
+    return tuple(horizon.hours), horizon.starts if system.devices else None
+
+
+def update_model(model: Model, system: SystemData) -> bool:
+    """Put another system's numbers into an updatable model. False if that system needs a model of its own."""
+    if is_updated := bool(model.origin.inputs.update(system)):
+        model.origin, model.name = model.origin.after_update(system), system.name
+    return is_updated
 
 
 def origin_of(model: Model) -> Origin | None:

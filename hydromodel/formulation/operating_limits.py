@@ -31,10 +31,10 @@ def add_ramps(model: Model, origin: Origin) -> None:
     hydro: dict[Any, Any] = {}
     for unit in origin.system.thermal:
         rates = unit.ramp_down, unit.ramp_up
-        thermal |= _ramp_rows(origin, unit, model.thermal_power, unit.power_initial, *rates)
+        thermal |= _ramp_rows(origin, unit, model.thermal_power, "power_initial", *rates)
     for plant in origin.plants:
         rates = plant.discharge_ramp_down, plant.discharge_ramp_up
-        hydro |= _ramp_rows(origin, plant, model.discharge, plant.discharge_initial, *rates)
+        hydro |= _ramp_rows(origin, plant, model.discharge, "discharge_initial", *rates)
     constraints(model, "thermal_ramp", thermal, "MW")
     constraints(model, "discharge_ramp", hydro, "flow")
 
@@ -43,15 +43,22 @@ def _ramp_rows(
     origin: Origin,
     unit: ThermalUnit | HydroPlant,
     variable: Any,
-    previous: Any,
+    initial: str,
     down: float | None,
     up: float | None,
 ) -> dict[Any, Any]:
     """A unit trips into an outage and restarts after it, free of its ramp limits."""
     rows: dict[Any, Any] = {}
-    if (down is None and up is None) or unit.committable:  # those have ramps of their own
+    if unit.committable:  # those have ramps of their own
         return rows
-    for t, hours in enumerate(origin.horizon.hours, start=1):
+    has_ramps = down is not None or up is not None
+
+    def read(system: Any) -> dict[Any, float]:
+        value = getattr(system.units[unit.name], initial)
+        return {0: value} if has_ramps and value is not None else {}
+
+    previous = origin.inputs.numbers(read, (unit.name, initial)).get(0)
+    for t, hours in enumerate(origin.horizon.hours if has_ramps else (), start=1):
         current = None if unit.is_out(t) else variable[unit.name, t]
         if current is not None and previous is not None:
             fall, rise = None if down is None else -down * hours, None if up is None else up * hours
@@ -100,11 +107,11 @@ def add_spinning_reserve(model: Model, origin: Origin) -> None:
             reach[name, t] = ramp.body + reserve <= ramp.ub
     constraints(model, "reserve_headroom", limits, "MW")
     constraints(model, "reserve_ramp", reach, "MW")
-    rows = {}
+    rows, of_devices = {}, origin.offered(model, "reserve_mw").values()
     for t in model.periods:
         if required := at(origin.system.reserve, t):
             offers = (model.reserve[n, t] if (n, t) in model.reserve else headroom[n, t] for n in units)
-            rows[t] = (required, sum(offers), None)
+            rows[t] = (required, sum(offers) + sum(series[t - 1] for series in of_devices), None)
     constraints(model, "spinning_reserve", rows, "MW")
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from hydromodel.declaration.system_data import NetworkModel, SystemData
 from hydromodel.declaration.timetable import Timetable
 from hydromodel.errors import InputError
 from hydromodel.feasibility import Model
+from hydromodel.formulation.inputs import Inputs
 
 
 class Hint(IntEnum):
@@ -28,6 +29,16 @@ class Hint(IntEnum):
     SLACK_UNIT = 1
     TURBINE = 2
     WATER = 3
+
+
+@dataclass
+class Offer:
+    """The names of the components that a device has added, each indexed [name, period]."""
+
+    series: dict[str, str] = field(default_factory=dict)  # by their keys in a result
+    decisions: dict[str, str] = field(default_factory=dict)
+    stocks: dict[str, tuple[str, str]] = field(default_factory=dict)  # the amounts, and their balance
+    costs: dict[str, str] = field(default_factory=dict)  # by the part of the cost
 
 
 @dataclass(frozen=True)
@@ -40,16 +51,34 @@ class Origin:
     plants: tuple[HydroPlant, ...]  # upstream first, the order in which the water is settled
     grid: Any
     timetables: dict[str, Timetable]  # of the committable units
+    inputs: Inputs
+    offers: dict[str, Offer] = field(default_factory=dict)  # by device
+    # What the devices' constraints say, and whether they only define a variable.
+    rules: dict[str, tuple[str, bool]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, system: SystemData, network: NetworkModel) -> Self:
+    def of(cls, system: SystemData, network: NetworkModel, is_updatable: bool = False) -> Self:
         by_name = {plant.name: plant for plant in system.hydro}
         position = {name: index for index, name in enumerate(by_name)}
         order = nx.lexicographical_topological_sort(system.cascade, key=position.get)
         plants = tuple(by_name[name] for name in order)
         horizon = system.horizon
         tables = {u.name: Timetable(u, horizon.hours) for u in system.thermal + plants if u.committable}
-        return cls(system, network, horizon, plants, connections.connect(system, network), tables)
+        grid = connections.connect(system, network)
+        return cls(system, network, horizon, plants, grid, tables, Inputs(system, is_updatable))
+
+    def after_update(self, system: SystemData) -> Self:
+        units = system.units
+        plants: Any = tuple(units[plant.name] for plant in self.plants)
+        return replace(self, system=system, horizon=system.horizon, plants=plants)
+
+    def offered(self, model: Model, key: str) -> dict[str, list[Any]]:
+        """One series of every device that has it."""
+        return {
+            name: [model.component(offer.series[key])[name, t] for t in model.periods]
+            for name, offer in self.offers.items()
+            if key in offer.series
+        }
 
     def or_off(self, name: str, limits: tuple[float, float]) -> tuple[float, float]:
         """Limits that apply while a unit is on, widened to zero if it can be off."""
@@ -72,8 +101,8 @@ def variables(
     model.add_component(name, variable)
     for (unit, period), member in variable.items():
         checkpoint()
-        low, high = limits(unit, period)
-        member.bounds = low, high
+        member.bounds = ends = limits(unit, period)
+        low, high = map(pyo.value, ends)
         middle = (
             (low + high) / 2
             if math.isfinite(high - low) and domain is pyo.Reals
@@ -97,11 +126,11 @@ def hint(model: Model, members: Iterable[Any], value: Hint) -> None:
         model.dependent[member] = int(value)
 
 
-def own_curve(unit: Unit, field: str, *arguments: Any) -> Any:
+def own_curve(unit: Unit, name: str, *arguments: Any) -> Any:
     """Call a user's function on Pyomo variables, and explain what goes wrong."""
-    place = f"{unit.noun} '{unit.name}', {field}"
+    place = f"{unit.noun} '{unit.name}', {name}"
     try:
-        value = getattr(unit, field)(*arguments)
+        value = getattr(unit, name)(*arguments)
     except Exception as error:
         cause = f"{type(error).__name__}: {' '.join(str(error).split()).split('. ')[0][:160]}"
         raise InputError(

@@ -106,7 +106,10 @@ def add_emissions(model: Model, origin: Origin) -> None:
     total = sum(hours[t - 1] * rate for (_, t), rate in model.emission.items())
     model.total_emission = pyo.Expression(expr=total, doc="t")
     if system.emission_cap is not None:
-        model.emission_cap = pyo.Constraint(expr=model.total_emission <= system.emission_cap, doc="t")
+        cap = origin.inputs.numbers(
+            lambda each: {} if each.emission_cap is None else {0: each.emission_cap}, ("", "emission_cap")
+        )
+        model.emission_cap = pyo.Constraint(expr=model.total_emission <= cap[0], doc="t")
 
 
 def emission_rate(unit: ThermalUnit, power: Any) -> Any:

@@ -9,11 +9,14 @@ from hydromodel.results.summary import shed_mwh
 from hydromodel.results.tables import Column, Table
 
 Row = dict[str, Any]
-_KIND_BY_SERIES = {"discharge": "hydro", "energy_mwh": "battery", "price": "market"}
+STORAGE = "battery"
+_KIND_BY_SERIES = {"discharge": "hydro", "energy_mwh": STORAGE, "price": "market"}
 _LARGEST = 8  # units that keep their own row in a shortened table
 
 
 def kind_of(result: Contents, name: str) -> str:
+    if name in result.kinds:
+        return result.kinds[name]
     if kind := next((kind for key, kind in _KIND_BY_SERIES.items() if key in result.units[name]), None):
         return kind
     if result.system is None:

@@ -38,11 +38,6 @@ _CONSTRAINTS = {
     "reserve_ramp": "the ramp limit on its reserve",
     "reserve_at_head": "the reserve that its head allows",
     "emission_cap": "the emission cap",
-    "energy_balance": "the balance of stored energy",
-    "final_energy": "the final energy",
-    "final_energy_min": "the least final energy",
-    "charge_only": "the ban on charging while it discharges",
-    "discharge_only": "the ban on discharging while it charges",
     "switching": "the count of its starts and stops",
     "warm_start_once": "the count of its warm starts",
     "warm_start_after_stop": "the count of its warm starts",
@@ -83,8 +78,6 @@ _DEFINITIONS = (
     "warm_start_after_stop",
     "maximum_discharge",
     "maximum_pumping",
-    "charge_only",
-    "discharge_only",
 )
 
 
@@ -145,7 +138,7 @@ def _stretched(model: Model, origin: Origin | None, time_limit: float) -> list[A
     rows = [
         row
         for row in elastic.component_data_objects(pyo.Constraint, active=True)
-        if origin is None or _can_be_eased(row)
+        if origin is None or _can_be_eased(origin, row)
     ]
     for objective in elastic.component_data_objects(pyo.Objective, active=True):
         objective.deactivate()
@@ -173,10 +166,12 @@ def _stretched(model: Model, origin: Origin | None, time_limit: float) -> list[A
     return found
 
 
-def _can_be_eased(row: Any) -> bool:
+def _can_be_eased(origin: Origin, row: Any) -> bool:
     kind = row.parent_component().name
     if kind == "maximum_output":  # otherwise it would name any unit that could be larger
         return any(v.parent_component().name in ("start", "stop") for v in identify_variables(row.body))
+    if kind in origin.rules:
+        return not origin.rules[kind][1]
     return kind not in (*_DEFINITIONS, "hydro_curve", "water_use")
 
 
@@ -202,14 +197,15 @@ def _subject(origin: Origin | None, row: Any) -> _Subject:
     if origin is not None and kind.name in _NETWORK_CONSTRAINTS:
         what, unit = _NETWORK_CONSTRAINTS[kind.name]
         return _Subject(what.format(*parts), parts[-1], unit)
-    if origin is None or kind.name not in _CONSTRAINTS:
+    says = origin and (
+        origin.rules[kind.name][0] if kind.name in origin.rules else _CONSTRAINTS.get(kind.name)
+    )
+    if origin is None or not says:
         return _Subject(kind.name, member=row.name.removeprefix(kind.name))
     # These are indexed by a unit, a period, or both; a zone's number may follow.
     owner = "".join(f"{origin.system.units[p].noun} '{p}': " for p in parts if isinstance(p, str))
     period = next((max(part, 1) for part in parts if isinstance(part, int)), None)
-    return _Subject(
-        owner + _CONSTRAINTS[kind.name], period, water_labels(origin.system).get(kind.doc, kind.doc)
-    )
+    return _Subject(owner + says, period, water_labels(origin.system).get(kind.doc, kind.doc))
 
 
 def _where(subjects: list[_Subject]) -> str:

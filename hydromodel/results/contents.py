@@ -49,6 +49,7 @@ class Contents:
     network: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, Number] = field(default_factory=dict)  # those that the user declared, by name
     history: list[Progress] = field(default_factory=list)
+    kinds: dict[str, str] = field(default_factory=dict)  # of the devices whose classes are the user's own
     system: System | None = field(default=None, compare=False)  # not stored in files
 
     def __post_init__(self) -> None:

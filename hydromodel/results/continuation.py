@@ -62,7 +62,7 @@ def _refuse_mismatch(system: System, following: System, done: int) -> None:
     place, units = f"system_after: system '{following.name}'", following.units
     problems = [
         f"{place} has no {unit.noun} '{unit.name}' to take over its state"
-        for unit in (*system.thermal, *system.hydro, *system.batteries)
+        for unit in (*system.thermal, *system.hydro, *(each for each in system.all_devices if each.stocks))
         if type(units.get(unit.name)) is not type(unit)
     ]
     for field in ("volume_unit", "flow_unit"):

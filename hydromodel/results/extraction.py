@@ -9,7 +9,6 @@ import pyomo.environ as pyo
 
 from hydromodel.declaration import connections
 from hydromodel.declaration.components.levels import DOWNSTREAM
-from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model, Violation, evaluate, maximises
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.costs import cost_terms
@@ -24,15 +23,10 @@ from hydromodel.solvers.driver import Solution
 from hydromodel.system import System
 
 # The model's components, and their keys in a result.
-KEY_OF_COMPONENT = {
+_KEY_OF_COMPONENT = {
     "thermal_power": "power_mw",
     "hydro_power": "power_mw",
     "renewable_power": "power_mw",
-    "market_power": "power_mw",
-    "battery_power": "power_mw",
-    "battery_charge": "charge_mw",
-    "battery_discharge": "discharge_mw",
-    "stored_energy": "energy_mwh",
     "discharge": "discharge",
     "spill": "spill",
     "volume": "volume",
@@ -41,6 +35,12 @@ KEY_OF_COMPONENT = {
     "emission": "emission",
     "on": "on",
 }
+
+
+def keys_of_components(origin: Origin) -> dict[str, str]:
+    """The output comes first in each unit's series."""
+    pairs = [(name, key) for offer in origin.offers.values() for key, name in offer.series.items()]
+    return _KEY_OF_COMPONENT | dict(sorted(pairs, key=lambda pair: pair[1] != "power_mw"))
 
 
 def result_of(model: Model, solution: Solution, must_stop: Callable[[], bool] = bool) -> Result:
@@ -149,6 +149,7 @@ def contents(model: Model, duals: Duals) -> dict[str, Any]:
         **(_costs(model, origin, units) if in_use else {}),
         "totals": totals,
         "units": units,
+        "kinds": {device.name: device.noun for device in system.devices},
         "shedding": shedding,
         "network": network,
         "variables": variables,
@@ -178,21 +179,15 @@ def _split_trade(parts: dict[str, float], sales: float) -> None:
 
 def own_variables(model: Model) -> list[Any]:
     """The variables that the user declared, as opposed to those of the formulation."""
-    built = origin_of(model) is not None
-    standard = {
-        *KEY_OF_COMPONENT,
-        "shed_load",
-        "reserve",
-        "start",
-        "stop",
-        "warm_start",
-        "pumping",
-        "charging",
-    }
+    origin, standard = origin_of(model), {"shed_load", "reserve", "start", "stop", "warm_start", "pumping"}
+    if origin is not None:
+        standard.update(
+            keys_of_components(origin), *(offer.decisions.values() for offer in origin.offers.values())
+        )
     return [
         member
         for variable in model.component_objects(pyo.Var, active=True)
-        if not (built and (variable.name in standard or variable.name.startswith("network.")))
+        if not (origin and (variable.name in standard or variable.name.startswith("network.")))
         for member in variable.values()
     ]
 
@@ -210,15 +205,13 @@ def _by_unit(component: Any) -> SeriesByName:
 
 def _units(model: Model, origin: Origin) -> dict[str, SeriesByName]:
     units: dict[str, SeriesByName] = {name: {} for name in origin.system.units}
-    for component, key in KEY_OF_COMPONENT.items():
+    for component, key in keys_of_components(origin).items():
         for name, values in _by_unit(getattr(model, component, {})).items():
             units[name][key] = values
     for name in origin.timetables:
         units[name]["on"] = [int(state > 0.5) for state in units[name]["on"]]
     for plant in origin.plants:
         units[plant.name].setdefault("spill", [0.0] * len(origin.horizon))
-    for market in origin.system.markets:
-        units[market.name]["price"] = [at(market.price, t) for t in model.periods]
     _add_levels(origin, units)
     for unit in reserve_providers(origin):
         units[unit.name]["reserve_mw"] = [offered_reserve(model, unit, t) for t in model.periods]

@@ -7,7 +7,7 @@ from typing import Any
 from hydromodel.declaration import connections
 from hydromodel.declaration.fields.values import at
 from hydromodel.errors import shortened
-from hydromodel.feasibility import TOLERANCE, Model
+from hydromodel.feasibility import Model
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.parts import Origin
 from hydromodel.results.calendar import Calendar
@@ -39,27 +39,21 @@ def one_sided(model: Model, solution: Solution) -> Duals:
         for names in (_RAISED, _EASED)
     )
     duals = (solution.prices.of_envelope or solution.prices).one_sided(raised, eased)
-    freed = _with_idle_batteries_free(model, duals, solution.prices.run)
+    freed = _with_idle_devices_free(model, duals, solution.prices.run)
     return duals if freed is None else (freed.of_envelope or freed).one_sided(raised, eased) or duals
 
 
-def _with_idle_batteries_free(model: Model, duals: Duals, run: Run) -> Prices | None:
-    """An idle battery may go either way for one more MWh, whichever way its binary happens to point."""
-    if not duals or not hasattr(model, "charge_only") or hasattr(model, "on"):  # with `on`, all choices hold
+def _with_idle_devices_free(model: Model, duals: Duals, run: Run) -> Prices | None:
+    """An idle device may go either way for one more MWh, whichever way its binary happens to point."""
+    if not duals or hasattr(model, "on") or not model.origin.rules:  # with `on`, all choices hold
         return None
     lowest: dict[int, float] = {}
     for name in ("power_balance", "network.p_balance"):
         for index, row in (model.find_component(name) or {}).items():
             t = index[-1] if isinstance(index, tuple) else index
             lowest[t] = min(lowest.get(t, math.inf), duals.get(row, 0.0))
-    rows = [
-        row
-        for index in model.charging
-        if max(model.battery_charge[index].value, model.battery_discharge[index].value) < TOLERANCE
-        and lowest.get(index[1], 0.0) >= 0  # below zero, doing both at once would pay
-        for row in (model.charge_only[index], model.discharge_only[index])
-        if row.active
-    ]
+    devices = model.origin.system.all_devices
+    rows = [row for device in devices for row in device._idle_rows(model, lowest) if row.active]
     try:
         for row in rows:
             row.deactivate()

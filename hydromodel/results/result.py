@@ -34,9 +34,10 @@ class Result(Contents):
     - `hours`, `timestamps`, `timezone`, `volume_unit`, `flow_unit`, `currency`: periods and units.
     - `totals`: `load_mw`, and where they apply `price`, `loss_mw`, `shed_mw` and `reserve_price`.
     - `units`: each unit's `power_mw`. Hydro plants have `discharge`, `spill`, and with a reservoir `volume`;
-      markets `price`; and batteries `charge_mw`, `discharge_mw` and `energy_mwh`. Where they apply, there are
+      markets `price`; and stores `charge_mw`, `discharge_mw` and `energy_mwh`. Where they apply, there are
       `on`, `water_value`, `pump_mw`, `curtailed_mw`, `reserve_mw`, `emission`, `level` (at the period's end),
       `head` (the net head during it), `vm_pu` and `q_mvar`.
+    - `kinds`: what each device of your own class is. Its series are those that its `build` names.
     - `shedding`: the MW shed of each load.
     - `network`: the `model` that was used, with its voltages, flows and prices.
     - `variables`: the values of the variables that you declared in Pyomo, by name.

@@ -1,6 +1,6 @@
 """What a window knows of the time after it: how much of each stock to leave, and what that is worth.
 
-Stocks are each reservoir's water with what is on its way there, the batteries' energy, and what is left of
+Stocks are each reservoir's water with what is on its way there, the devices' own stocks, and what is left of
 water budgets and of the emission cap.
 """
 
@@ -26,13 +26,9 @@ from hydromodel.solvers.run import Run
 from hydromodel.system import System
 
 Stock = tuple[str, str]  # its kind, and its unit's name
-_END_CONDITIONS = (
-    *("volume_final", "volume_final_min", "level_final", "level_final_min", "water_value"),
-    *("energy_final", "energy_final_min"),
-)
+_END_CONDITIONS = ("volume_final", "volume_final_min", "level_final", "level_final_min", "water_value")
 # Straying from the guide has a price, as a share of the stock's highest worth. It is low within a band that
-# can
-# still be made good: a share of all that the stock has yet to rise and fall.
+# can still be made good: a share of all that the stock has yet to rise and fall.
 _LOOSE, _TIGHT, _BAND = 0.05, 2.0, 0.25
 
 
@@ -50,7 +46,9 @@ class Guide:
         self._ends = list(accumulate(horizon.hours, initial=0.0))
         self._courses: dict[Stock, _Course] = {}
         self._edges, self.is_sound = self._ends, True
-        has_stocks = system.batteries or any(not plant.run_of_river for plant in system.hydro)
+        has_stocks = any(device.stocks for device in system.all_devices) or any(
+            not plant.run_of_river for plant in system.hydro
+        )
         if not has_stocks and system.emission_cap is None:
             return
         simple = outline(system, horizon)
@@ -113,12 +111,16 @@ def _excess(x: Any) -> Any:
 
 def _ends_exactly(part: System, stock: Stock) -> bool:
     kind, name = stock
-    return kind == "budget" or getattr(part.units.get(name), f"{kind}_final", None) is not None
+    return (
+        kind == "budget"
+        or getattr(part.units.get(name), f"{kind.removeprefix('own ')}_final", None) is not None
+    )
 
 
 def _open_ended(part: System) -> System:
     def opened(unit: Any) -> Any:
-        return unit.copy_with({field: None for field in _END_CONDITIONS if field in unit.describe()})
+        own = (stock + end for stock in getattr(unit, "stocks", ()) for end in ("_final", "_final_min"))
+        return unit.copy_with({field: None for field in (*_END_CONDITIONS, *own) if field in unit.describe()})
 
     return part.copy_with({group: tuple(map(opened, getattr(part, group))) for group in UNIT_GROUPS})
 
@@ -144,14 +146,10 @@ def _stocks(model: Model) -> Iterator[tuple[Stock, float, list[Any], list[Any]]]
         elif plant.water_budget is not None:
             used = [-system.volume_per_flow_hour * h * model.discharge[name, t] for t, h in periods]
             yield ("budget", name), plant.water_budget, used, [model.water_budget[name]] * len(periods)
-    for battery in system.batteries:
-        name = battery.name
-        yield (
-            ("energy", name),
-            battery.energy_initial,
-            series(model.stored_energy, name),
-            series(model.energy_balance, name),
-        )
+    for device in system.all_devices:
+        for stock, components in model.origin.offers[device.name].stocks.items():
+            amounts, balances = (series(model.component(each), device.name) for each in components)
+            yield (f"own {stock}", device.name), device.initial(stock), amounts, balances
     if system.emission_cap is not None:
         emitting = [unit.name for unit in system.thermal if unit.emission is not None]
         emitted = [-h * sum(model.emission[name, t] for name in emitting) for t, h in periods]

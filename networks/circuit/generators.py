@@ -109,6 +109,10 @@ def other_units(net: Net, peak_scale: float) -> list[Fields]:
     return [unit | {"reserve_max": 0.0} for unit in costs.checked(units)]
 
 
+def units_by_group(net: Net, peak_scale: float, generators: list[Fields]) -> dict[str, list[Fields]]:
+    return {"thermal": generators + other_units(net, peak_scale), "batteries": batteries(net, peak_scale)}
+
+
 def batteries(net: Net, peak_scale: float) -> list[Fields]:
     return [
         {

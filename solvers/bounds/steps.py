@@ -116,7 +116,9 @@ class Counting(Step):
         state, milp = self.state, self.state.shared(Milp)
         if counts := milp.relaxation.counted():
             nodes = {} if budget.time_limit else {"mip_max_nodes": 1000}
-            state.prove(milp.solve(counts, budget, **(PROOF_ONLY | nodes), mip_rel_gap=state.gap / 50).bound)
+            state.prove(
+                milp.solve(counts, budget, None, **(PROOF_ONLY | nodes), mip_rel_gap=state.gap / 50).bound
+            )
 
 
 BOUND_STEPS: list[type[Step]] = [PeriodPricing, Counting]

@@ -14,7 +14,7 @@ from hydromodel.declaration.fields import water_units
 from hydromodel.declaration.fields.base import Component, InvalidFieldError, Problem, problem
 from hydromodel.declaration.fields.values import each
 from hydromodel.declaration.horizon import find_zone
-from hydromodel.declaration.system_data import SystemData
+from hydromodel.declaration.system_data import BUILT_IN_DEVICES, SystemData
 from hydromodel.errors import InputError, did_you_mean
 
 MOST_UNITS = 5_000
@@ -86,8 +86,9 @@ def _essentials(system: SystemData) -> Iterator[Problem]:
                 )
             elif system.shedding_price is not None:
                 yield system.locate((), "shedding_price", "has no effect without load")
-    if not (system.thermal or system.hydro or system.markets or system.batteries):
-        cause = "a system needs at least one thermal unit or hydro plant, or a market or a battery"
+    if not (system.thermal or system.hydro or system.all_devices):
+        others = " or ".join(f"a {kind.noun}" for kind in BUILT_IN_DEVICES)
+        cause = f"a system needs at least one thermal unit or hydro plant, or {others}"
         yield system.locate((), "thermal", cause)
 
 

@@ -11,18 +11,16 @@ from dataclasses import dataclass
 import networkx as nx
 
 from hydromodel.declaration import cascade
-from hydromodel.declaration.checks.batteries import out_of_reach
 from hydromodel.declaration.checks.reach import (
     Options,
     Range,
-    exceeds,
-    figure,
     follow,
     nearest_totals,
     why_on,
 )
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.fields import curves
+from hydromodel.declaration.fields.figures import exceeds, figure
 from hydromodel.declaration.fields.values import at, each
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import NetworkModel, SystemData
@@ -39,11 +37,12 @@ def find(system: SystemData, network: NetworkModel) -> list[str]:
     flows: dict[str, list[Options]] = {plant.name: [] for plant in system.hydro}
     for plant in system.hydro:
         found += _turbine(plant, horizon, options[plant.name], flows[plant.name])
-    for battery in system.batteries:
-        found += out_of_reach(battery, horizon)
-    if not found:  # else the ranges that the remaining checks rest on are empty
+    for device in system.all_devices:
+        found += device.impossibilities(horizon)
+    if has_ranges := not found:  # else those that the remaining checks rest on are empty
         found += _supply(system, network, options, horizon)
         found += _emissions(system, options, horizon)
+    if has_ranges and not system.devices:  # one of those may bring water or take it
         found += _water(system, {name: [each.range for each in flows[name]] for name in flows}, horizon)
     return found
 
@@ -98,7 +97,9 @@ def _supply(
         tops = {name: unit.power_range(t)[1] for name, unit in units.items() if name not in off}
         capacity = sum(max(top, ranges[name][1]) for name, top in tops.items())
         spare = capacity - (max(least, needed) if must_serve else least)
-        if system.markets or system.batteries:  # they can make room on the units, but hold no reserve
+        if system.devices:  # any of those may hold reserve
+            spare = math.inf
+        elif system.all_devices:  # they can make room on the units, but hold no reserve
             own = (unit.name for unit in system.thermal + system.hydro if unit.name in tops)
             spare = min(spare, sum(max(tops[name], ranges[name][1]) - ranges[name][0] for name in own))
         place, while_off = horizon.label(t), _naming(off, "cannot be on yet")

@@ -5,20 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from hydromodel.declaration.components import ThermalUnit
+from hydromodel.declaration.fields.figures import exceeds, figure
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.timetable import BEFORE, Switchable, Timetable
 
 Range = tuple[float, float]
 _ANY = (-math.inf, math.inf)
-
-
-def exceeds(a: float, b: float, size: float = 0.0) -> bool:
-    """By more than the feasibility tolerance could add up to."""
-    return a > b + 1e-4 + 1e-6 * max(size, abs(b) if math.isfinite(b) else 0.0)
-
-
-def figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:,.6g}"
 
 
 @dataclass(frozen=True)

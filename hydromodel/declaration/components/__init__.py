@@ -4,6 +4,5 @@ from hydromodel.declaration.components.hydro import HydroPlant
 from hydromodel.declaration.components.losses import Losses
 from hydromodel.declaration.components.renewables import Profile, WindFarm
 from hydromodel.declaration.components.thermal import ThermalUnit
-from hydromodel.declaration.components.trade import Battery, Market
 
-__all__ = ["Battery", "HydroPlant", "Losses", "Market", "Profile", "ThermalUnit", "WindFarm"]
+__all__ = ["HydroPlant", "Losses", "Profile", "ThermalUnit", "WindFarm"]

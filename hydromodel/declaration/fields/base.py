@@ -202,9 +202,13 @@ class Component(BaseModel):
             value = getattr(self, key)
             if key not in derived and (field.required or value != field.default):
                 if field.kind == "components":
-                    value = [member.to_dict() for member in value]
+                    value = [member._entry(field.component) for member in value]
                 data[key] = value.to_dict() if field.kind == "component" else value
         return data
+
+    def _entry(self, among: Any) -> dict[str, Any]:
+        """Its fields, as one of a list of that class."""
+        return self.to_dict()
 
     @remembering
     def replace(self, **changes: Any) -> Self:

@@ -10,7 +10,6 @@ import tomli_w
 from hydromodel._disk import spreadsheets
 from hydromodel._disk.atomic import replacing
 from hydromodel.declaration.fields.base import FieldDescription
-from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.files import schema
 from hydromodel.files.formats.series_table import SeriesTable
 from hydromodel.system import System
@@ -39,12 +38,13 @@ class _Writer:
 
     def lines(self, system: System) -> Iterator[str]:
         data, tables = system.to_dict(), schema.tables()
+        units = list(schema.unit_tables(data))
         nested = {name: data.pop(name, None) for name in tables}
         yield from (_PREFACE, "", f"format = {schema.FORMAT}")
         yield from self._fields(data, tables["system"], "")
-        for group in UNIT_GROUPS:
-            for unit in nested[group] or ():
-                yield from ("", f"[[{group}]]", *self._fields(unit, tables[group], unit["name"]))
+        for title, members, described in units:
+            for unit in members:
+                yield from ("", f"[[{title}]]", *self._fields(unit, described, unit["name"]))
         if nested["losses"]:
             yield from ("", "[losses]", *self._fields(nested["losses"], tables["losses"], ""))
         if nested["network"] is not None:

@@ -10,9 +10,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from hydromodel.declaration.devices.device import KINDS
 from hydromodel.declaration.fields.base import FieldDescription
 from hydromodel.declaration.fields.hints import unknown_field
-from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.errors import InputError, InputWarning, did_you_mean, similar_field
 from hydromodel.files import schema
 from hydromodel.files.cells import convert
@@ -73,16 +73,27 @@ class _Book:
         if record["system"] is UNREAD:
             raise InputError(*self.problems)
         record = record["system"]
-        for group in UNIT_GROUPS:
-            described = schema.tables()[group]
-            self._add(record, group, group, self._rows, described)
-            for field in filter(schema.has_rows, described.values()):
-                self._attach(record.get(group, []), group, field, described["name"])
+        for group in schema.GROUPS:
+            self._add_units(record, group, group, schema.tables()[group])
+        devices = Record("")
+        for title, grid in list(self._left.items()):
+            prefix, _, kind = title.strip().lower().partition(".")
+            if prefix == "devices" and kind in KINDS:
+                self._add_units(devices, kind, f"devices.{kind}", KINDS[kind].describe())
+            elif prefix == "devices" and kind.partition(".")[0] not in KINDS:
+                devices.put(kind, self._left.pop(title), grid.place)
+        if devices:
+            record.put("devices", devices, next(iter(devices.places.values())))
         self._add(record, "losses", "losses", self._losses)
         self._add(record, "network", "network", self._network)
         for title, grid in self._left.items():
             self._pass_over(title, grid.place, "sheet", self._titles)
         return record
+
+    def _add_units(self, record: Record, name: str, title: str, described: schema.Fields) -> None:
+        self._add(record, name, title, self._rows, described)
+        for field in filter(schema.has_rows, described.values()):
+            self._attach(record.get(name, []), title, field, described["name"])
 
     def _add(self, record: Record, name: str, title: str, read: Callable[..., Any], *arguments: Any) -> None:
         """Put what a sheet holds into the record, if there is such a sheet."""

@@ -9,7 +9,6 @@ from typing import Any
 from hydromodel._disk import spreadsheets
 from hydromodel.declaration.components import Losses
 from hydromodel.declaration.fields.base import FieldDescription
-from hydromodel.declaration.system_data import UNIT_GROUPS
 from hydromodel.files import field_reference, schema
 from hydromodel.files.formats.series_table import SeriesTable
 from hydromodel.system import System
@@ -19,13 +18,13 @@ Sheet = list[list[Any]]
 
 def write_workbook(system: System, path: Path) -> None:
     data, tables, series = system.to_dict(), schema.tables(), SeriesTable()
-    nested = {name: data.pop(name, None) for name in tables}
+    units = list(schema.unit_tables(data))
+    data = {name: value for name, value in data.items() if name not in tables}
     sheets = {"system": _pairs({"format": schema.FORMAT, **data}, tables["system"], series)}
     for row in sheets["system"][1:]:
         row[2] = row[2] and row[2].replace("$", system.currency)
-    for group in UNIT_GROUPS:
-        if nested[group]:
-            sheets |= _group(group, nested[group], tables[group], series)
+    for table in units:
+        sheets |= _group(*table, series)
     if system.losses is not None:
         sheets["losses"] = _losses(system.losses)
     network = {} if system.network is None else _network(system.network.to_data(), series)

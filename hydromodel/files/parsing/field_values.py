@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hydromodel.declaration.checks.data_faults import MOST_UNITS
+from hydromodel.declaration.devices.device import KINDS, Device, unknown_kind
 from hydromodel.declaration.fields import water_units
 from hydromodel.declaration.fields.base import FieldDescription, Path
 from hydromodel.declaration.fields.tables import MOST_ROWS
@@ -198,6 +199,8 @@ class _Slot:
                 return reading.columns.times(*(self._column(value | {"column": n}, column) for n in names))
             case "timestamps" if isinstance(value, str | dict):
                 return reading.columns.times(self._column(value, column))
+            case "components" if self.field.component is Device:
+                return self._devices(value)
             case "component" | "components":
                 return self._components(value)
             case "table":
@@ -252,6 +255,23 @@ class _Slot:
             for name, part in parts.items()
         ]
         return UNREAD if UNREAD in cells else cells
+
+    def _devices(self, kinds: Any) -> list[dict[str, Any]]:
+        if not isinstance(kinds, Record):
+            raise ValueError("must be tables that are headed with their kind, as [[devices.heat_pump]]")
+        found: list[dict[str, Any]] = []
+        for kind, members in kinds.items():
+            if kind not in KINDS:
+                self._fail(kinds.places[kind], f"devices.{kind}", unknown_kind(kind))
+            elif isinstance(members, list) and all(isinstance(member, Record) for member in members):
+                fields, noun = KINDS[kind].describe(), KINDS[kind].noun
+                for member in members[: MOST_UNITS + 1]:
+                    found.append(
+                        self.reading.fields(member, fields, (*self.path, len(found)), noun) | {"kind": kind}
+                    )
+            elif members is not UNREAD:
+                self._fail(kinds.places[kind], f"devices.{kind}", f"must be headed [[devices.{kind}]]")
+        return found
 
     def _components(self, value: Any) -> Any:
         assert self.field.component is not None

@@ -8,13 +8,15 @@ import numpy as np
 from matplotlib import colormaps
 
 from hydromodel.reports.chart import on_page
+from hydromodel.results.accounts import STORAGE
 
 # From the bottom of the stack. A printed figure has shades of one colour for each kind; a page has hues.
 KINDS = {
     "thermal": ("YlOrBr", ["#e8710a", "#f5d033", "#8a5a2b", "#ffd0a8", "#800030"]),
     "hydro": ("Blues", ["#0b62b8", "#6fd8f5", "#12897f", "#c5b3f5", "#2a2070"]),
     "renewable": ("Greens", ["#3fa535", "#c3f060", "#7d8010", "#b0f5cf"]),
-    "battery": ("Purples", ["#9c2fb5", "#fa70e0"]),
+    STORAGE: ("Purples", ["#9c2fb5", "#fa70e0"]),
+    "devices": ("RdPu", ["#e0457b", "#00a3a3", "#ffb3c7"]),
     "market": ("Greys", ["#b4b4b4", "#5c5c5c"]),
 }
 

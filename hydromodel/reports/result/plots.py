@@ -75,9 +75,9 @@ class ResultPlots:
         return storage_plots.heads(self._result, self._chosen("head", plants))
 
     def stored_energy(self) -> Chart:
-        """Each battery's energy with its limits."""
+        """The energy in each store, with its limits."""
         names = list(schedule_plots.series_of(self._result, "energy_mwh"))
-        _need(names, "stored_energy", "batteries")
+        _need(names, "stored_energy", "stored energy")
         return storage_plots.stored_energy(self._result, names[:MOST_PANELS])
 
     def cascade(self) -> Chart:

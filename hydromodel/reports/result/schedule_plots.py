@@ -60,7 +60,9 @@ def _layers(result: Result) -> Iterator[_Layer]:
     for kind in KINDS:
         if kind == "market" and result.profit is not None:  # it would only mirror all the others
             continue
-        names = [name for name in power if kind_of(result, name) == kind]
+        names = [
+            name for name in power if ("devices" if name in result.kinds else kind_of(result, name)) == kind
+        ]
         groups[kind] = [(name, [name]) for name in names]
         if len(power) > MOST_LAYERS and len(names) > _NAMED_PER_KIND + 1:
             names.sort(key=lambda name: -energy(result, name))

@@ -45,15 +45,24 @@ def heads(result: Result, names: Sequence[str]) -> Chart:
 @styled
 def stored_energy(result: Result, names: Sequence[str]) -> Chart:
     time, periods = Timeline(result), range(1, len(result.hours) + 1)
-    batteries = {battery.name: battery for battery in result.system.batteries} if result.system else {}
+    devices = result.system.all_devices if result.system else ()
+    stores = {
+        each.name: (each, stock)
+        for each in devices
+        for stock, key in each.stocks.items()
+        if key == "energy_mwh"
+    }
     chart, panels = panels_for(time, names, "Stored energy (MWh)")
     handles = {"Stored": Line2D([], [], color=BLUE)}
     for name, axes in panels.items():
         first = math.nan
-        if battery := batteries.get(name):
-            first = battery.energy_initial
-            handles["Limits"] = draw_limits(axes, time, [battery.energy_range(t) for t in periods])
-            handles |= mark_finals(axes, time, battery.energy_final, battery.energy_final_min)
+        if name in stores:
+            device, stock = stores[name]
+            first = device.initial(stock)
+            handles["Limits"] = draw_limits(axes, time, [device.stock_range(stock, t) for t in periods])
+            handles |= mark_finals(
+                axes, time, *(getattr(device, stock + end, None) for end in ("_final", "_final_min"))
+            )
         time.ends(axes, first, result.units[name]["energy_mwh"], "Stored", color=BLUE)
     top_legend(chart, handles)
     return chart

@@ -5,7 +5,8 @@ import random
 from collections.abc import Callable
 from typing import Any
 
-from hydromodel.declaration.components import Battery, HydroPlant
+from hydromodel.declaration.components import HydroPlant
+from hydromodel.declaration.devices import Device
 from hydromodel.errors import InputError, shortened
 from hydromodel.feasibility import TOLERANCE, Model, evaluate
 from hydromodel.formulation import origin_of
@@ -60,6 +61,7 @@ class Decisions:
         self.uncertainty = Uncertainty()
         self.taken: list[Any] = []  # the variables that were set from the schedule
         self._missing: list[str] = []
+        self._devices = [each for each in origin.system.all_devices if each not in origin.system.markets]
 
     def load_units(self) -> None:
         model, system = self.model, self.origin.system
@@ -72,13 +74,13 @@ class Decisions:
         for unit in system.renewables:
             for t in model.periods if unit.curtailable else ():
                 self._curtail(unit.name, t, unit.available(t))
+        for device in self._devices:  # before the water, which they may take
+            self._load_device(device)
         by_flow = [plant for plant in self.origin.plants if self._load_water(plant)]
         for plant in by_flow:  # after all volumes, since a head may depend on the reservoir below
             self._switch(plant.name, model.discharge, plant.discharge_range)
             for t in model.periods:
                 self._derive(model.hydro_power[plant.name, t], _turbine(plant), (plant.name, t), "power_mw")
-        for battery in system.batteries:
-            self._load_battery(battery)
         self._load_thermal()
         if self._missing:
             raise InputError(*shortened([f"{self.schedule.place}: {line}" for line in self._missing], 20))
@@ -131,28 +133,33 @@ class Decisions:
                 self._derive(model.volume[index], "water_balance", index, "volume")
         return decision != "power_mw"
 
-    def _load_battery(self, battery: Battery) -> None:
-        """Its charge and discharge are the decisions; or else its net output, which is one of the two."""
-        model, name = self.model, battery.name
-        is_split = self._states("charge_mw", name) and self._states("discharge_mw", name)
-        if not is_split and not self._states("power_mw", name):
-            self._missing.append(f"battery '{name}' needs its power_mw, or its charge_mw and discharge_mw")
-            return
+    def _load_device(self, device: Device) -> None:
+        """Its decisions are stated, or recovered from what is. Its stocks follow from their balances."""
+        model, name, offer = self.model, device.name, self.origin.offers[device.name]
+        series = {key: values for (key, owner), values in self.schedule.series.items() if owner == name}
         for t in model.periods:
-            charge, discharge = model.battery_charge[name, t], model.battery_discharge[name, t]
-            if is_split:
-                self._take(charge, "charge_mw", name, t)
-                self._take(discharge, "discharge_mw", name, t)
-            else:
-                net = self.schedule.series["power_mw", name][t - 1]
-                for variable, mw in ((charge, -net), (discharge, net)):
-                    _put(variable, max(mw, 0.0))
-                    self.uncertainty.set(
-                        variable, (mw >= 0) * self.schedule.half_width(("power_mw", name), t)
-                    )
-            if (name, t) in getattr(model, "charging", ()):
-                _put(model.charging[name, t], float(charge.value > discharge.value))
-            self._derive(model.stored_energy[name, t], "energy_balance", (name, t), "energy_mwh")
+            stated = {key: values[t - 1] for key, values in series.items()}
+            found = device.recover(stated)
+            if absent := [key for key in offer.decisions if key not in found and key in offer.series]:
+                other = "power_mw, or its " if set(absent) <= set(device.recover({"power_mw": 0.0})) else ""
+                self._missing.append(f"{device.noun} '{name}' needs its {other}{' and '.join(absent)}")
+                return
+            widths = {key: width for key in stated if (width := self.schedule.half_width((key, name), t))}
+            moved = [
+                device.recover(stated | {k: stated[k] + way * w})
+                for k, w in widths.items()
+                for way in (-1, 1)
+            ]
+            for key, component in offer.decisions.items():
+                if (name, t) in (variables := model.component(component)):
+                    _put(variable := variables[name, t], found[key])
+                    if not variable.is_integer():
+                        self.uncertainty.set(
+                            variable, max((abs(x[key] - found[key]) for x in moved), default=0.0)
+                        )
+                    self.taken += [variable] * (key in stated)
+            for stock, (amounts, balance) in offer.stocks.items():
+                self._derive(model.component(amounts)[name, t], balance, (name, t), device.stocks[stock])
 
     def _switch(self, name: str, quantity: Any, limits: Callable[[int], tuple[float, float]]) -> None:
         """A committable unit's states, as stated or else as its output or discharge shows them."""
@@ -230,7 +237,7 @@ class Decisions:
         for (key, name), values in self.schedule.series.items():
             if key in ("power_mw", "vm_pu", "q_mvar"):
                 units.setdefault(name, {})[key] = values
-        for unit in (*self.origin.plants, *self.origin.system.batteries):  # settled by now, stated or not
+        for unit in (*self.origin.plants, *self._devices):  # settled by now, stated or not
             units.setdefault(unit.name, {}).setdefault("power_mw", [])
         return units
 
@@ -248,8 +255,10 @@ class Decisions:
         """Estimate the radius of what the power flow settles, from a few flows at the rounding's corners."""
         decided = {id(variable): variable for variable in states}
         outputs = [*self.model.thermal_power.values(), *self.model.hydro_power.values()]
-        for component in ("market_power", "battery_charge", "battery_discharge"):
-            outputs += getattr(self.model, component, {}).values()
+        for component in dict.fromkeys(
+            name for each in self.origin.offers.values() for name in each.decisions.values()
+        ):
+            outputs += (each for each in self.model.component(component).values() if not each.is_integer())
         slack = [variable for variable in outputs if variable.index()[0] in self.origin.grid.slack_units]
         decided |= {id(variable): variable for variable in slack}
         centre = [(variable, variable.value) for variable in (*outputs, *states)]

@@ -2,7 +2,7 @@
 
 import re
 
-from hydromodel.declaration.components import Battery, HydroPlant
+from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.system_data import SystemData
 from hydromodel.errors import similar_field
 from hydromodel.files.cells.text import split_unit, words
@@ -26,7 +26,6 @@ _WORDS = {
 }
 _QUANTITIES = {key.replace("_", " "): key for key in UNIT_SERIES}
 _QUANTITIES |= {word: key for key, words in _WORDS.items() for word in words}
-_OF_A_BATTERY = {"discharge": "discharge_mw", "volume": "energy_mwh", "level": "energy_mwh"}
 NETWORK_SERIES = ("tap_ratio", "shunt_mvar")
 
 
@@ -56,7 +55,11 @@ def interpret(heading: str, system: SystemData, is_export: bool = False) -> tupl
         if (
             key in NETWORK_SERIES
             or key == "shedding"
-            or (not network and (is_export or key in UNIT_SERIES) and owner in system.units)
+            or (
+                not network
+                and owner in system.units
+                and (is_export or key in UNIT_SERIES or system.units[owner] in system.devices)
+            )
         ):
             return key, owner
         if network:
@@ -88,8 +91,8 @@ def _named(text: str, system: SystemData) -> tuple[str, str] | None:
             found.append((_bare(name, system), name))
         for rest in {text.removeprefix(own + " "), text.removesuffix(own).strip()} - {text}:
             if rest in _QUANTITIES:
-                key, is_battery = _QUANTITIES[rest], isinstance(system.units[name], Battery)
-                found.append((_OF_A_BATTERY.get(key, key) if is_battery else key, name))
+                key = _QUANTITIES[rest]
+                found.append((getattr(system.units[name], "synonyms", {}).get(key, key), name))
     return found[0] if len(found) == 1 else None
 
 

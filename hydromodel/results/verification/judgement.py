@@ -14,7 +14,7 @@ from hydromodel.formulation import origin_of
 from hydromodel.formulation.water import violation_scale
 from hydromodel.results import Result
 from hydromodel.results.export import UNIT_SERIES, network_series
-from hydromodel.results.extraction import KEY_OF_COMPONENT, contents, replay
+from hydromodel.results.extraction import contents, keys_of_components, replay
 from hydromodel.results.summary import money
 from hydromodel.results.verification.decisions import Decisions, load_own_variables
 from hydromodel.results.verification.outcome import Reading
@@ -140,7 +140,7 @@ def _is_out(unit: Any, t: int) -> bool:
 def _members(model: Model) -> dict[tuple[str, str, int], Any]:
     """The variable or expression behind each figure of a result."""
     members = {("loss_mw", "", t): loss for t, loss in getattr(model, "losses", {}).items()}
-    for component, key in {**KEY_OF_COMPONENT, "shed_load": "shedding"}.items():
+    for component, key in {**keys_of_components(model.origin), "shed_load": "shedding"}.items():
         members |= {(key, name, t): member for (name, t), member in getattr(model, component, {}).items()}
     return members
 

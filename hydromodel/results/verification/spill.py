@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.errors import MissingExtraError
 from hydromodel.feasibility import TOLERANCE
-from hydromodel.results.extraction import KEY_OF_COMPONENT
+from hydromodel.results.extraction import keys_of_components
 from hydromodel.results.verification.schedule import Schedule
 from hydromodel.solvers import solve_model
 from hydromodel.system import System
@@ -25,7 +25,7 @@ def with_inferred_spill(system: System, network: NetworkModel, schedule: Schedul
     model = system.to_pyomo(network)
     figures = [
         (variable, schedule.series[key, name][t - 1], schedule.half_width((key, name), t))
-        for component, key in KEY_OF_COMPONENT.items()
+        for component, key in keys_of_components(model.origin).items()
         if isinstance(model.component(component), pyo.Var)
         for (name, t), variable in model.component(component).items()
         if (key, name) in schedule.series
