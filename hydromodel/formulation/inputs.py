@@ -52,7 +52,8 @@ class Inputs:
 
     def structure(self, read: Callable[[Any], _Value], *covered: Address) -> _Value:
         """What the form of the model depends on. A system in which it differs needs another model."""
-        self._structure.append((read, value := read(self._system)))
+        value = read(self._system)
+        self._structure += [(read, value)] * self._is_updatable
         self._covered.update(covered)
         return value
 
