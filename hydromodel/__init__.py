@@ -15,7 +15,7 @@ __path__ = extend_path(__path__, __name__)
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "api": ["load", "solve"],
+        "api": ["Prepared", "load", "prepare", "solve"],
         "cases": ["cases"],
         "declaration.components": [
             "HydroPlant",

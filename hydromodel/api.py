@@ -1,36 +1,22 @@
 """Load a system, and solve it."""
 
-import math
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 from typing import Any
 
 from hydromodel._disk.inputs import remembering
-from hydromodel._halting import Halted, halting
+from hydromodel._solving.compiled import Compiled
+from hydromodel._solving.parameters import Parameters
+from hydromodel._solving.request import Request, solved
 from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.errors import InputError
-from hydromodel.feasibility import Model, check_model
 from hydromodel.files.sources import Solvable, load, resolve
-from hydromodel.formulation import build_model, devices, origin_of
 from hydromodel.results import Result
-from hydromodel.results.extraction import empty_result, result_of
-from hydromodel.rolling import windows
-from hydromodel.solvers.cuckoo.protocols import apply_protocol
-from hydromodel.solvers.driver import run_solver, unstarted
-from hydromodel.solvers.registry import find_solver
-from hydromodel.solvers.run import Progress, Run, Solver
+from hydromodel.solvers.run import Progress, Solver
 from hydromodel.system import System
 
-__all__ = ["load", "solve"]
-
-# What a system that is plainly impossible may spend on its best attempt, in seconds.
-_ATTEMPT_SECONDS = 3.0
-_REPLAY_SHARE = 0.25  # of the time limit, at most, is kept for reading the flows and replaying them
-_OUTAGES_SHARE = 0.1  # of it is left for replaying AC outages, even after a search that overran
-_NOT_SETTINGS = ("problem", "solver", "network", "paper", "window", "step", "options")
+__all__ = ["Prepared", "load", "prepare", "solve"]
 
 
 @remembering
@@ -78,87 +64,54 @@ def solve(
       run. `display` gets the same a few times a second.
     - `options`: any other keyword is a parameter of the solver. One that it does not have is an error.
     """
-    given = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS}
-    run, _ = Run.split(given | {"warm_start": bool(warm_start)})
-    problem = resolve(problem, network)
-    is_rolling = window is not None or step is not None
-    if not isinstance(problem, System):  # if edited, it may be free of what makes its system impossible
-        if is_rolling:
-            raise InputError("window: needs a System, since a Pyomo model cannot be cut into periods")
-        return _solved(problem, run, solver, paper, options, warm_start)
-
-    def solved(model: Model, run: Run, is_window: bool = True) -> Result:
-        return _solved(model, run, solver, paper, options, warm_start, is_lean=True, is_window=is_window)
-
-    chosen = problem.network_model(network)
-    limit = run.time_limit or math.inf
-    if (impossibilities := problem.impossibilities(network)) and not run.is_counted:
-        run.end_within(_ATTEMPT_SECONDS)
-    lengths = windows.lengths(window, step) if is_rolling else None
-    if lengths and len(plan := windows.plan(problem.horizon.hours, *lengths)) > 1:
-        if run.warm_start or target is not None:
-            setting = "warm_start" if run.warm_start else "target"
-            raise InputError(f"{setting}: is for the whole horizon, and cannot be used with a window")
-        from hydromodel.rolling.solving import Rolling
-
-        with run.catching_interrupts():
-            result = Rolling(problem, chosen, run, solved).result(plan, *lengths)
-    else:
-        try:
-            with halting(lambda: "time" if run.seconds > limit else None):
-                model = build_model(problem, chosen, is_lean=True)
-        except Halted:
-            result = empty_result(problem, unstarted(find_solver(solver).name, run, "built"))
-        else:
-            result = solved(model, run, is_window=False)
-    if impossibilities and not result.feasible:
-        result.status, result.impossibilities = "infeasible", impossibilities
-    return result
+    settings = {
+        name: value for name, value in locals().items() if name not in ("problem", "network", "options")
+    }
+    request = Request.of(settings | options)
+    return solved(resolve(problem, network), network, request, Compiled())
 
 
-def _solved(
-    model: Model,
-    run: Run,
-    solver: str | Solver,
-    paper: bool | str,
-    options: dict[str, Any],
-    warm_start: Any,
-    is_lean: bool = False,
-    is_window: bool = False,
-) -> Result:
-    """A window's own bound and its outages in AC would be of no use to the whole."""
-    whole_limit = run.time_limit or math.inf
-    if (origin := origin_of(model)) is not None and origin.grid is not None:
-        with run.uncounted():
-            afterwards = origin.grid.prepare()
-        run.set_aside(afterwards, _REPLAY_SHARE)
-    if not isinstance(warm_start, bool | None):
-        from hydromodel.results.verification import load_start
+class Prepared:
+    """A system or a model that is compiled once and solved many times. `prepare` makes one."""
 
-        load_start(model, warm_start)
-    with _protocol(model, solver, paper) as defaults:
-        papers_iterations = defaults.pop("iterations", None)
-        run.iterations = papers_iterations if run.iterations is None else run.iterations
-        solution = run_solver(
-            model, solver, run, defaults | options, not is_window, may_give_up=not is_window
-        )
-    if not solution.has_point:
-        return empty_result(model if origin is None else origin.system, solution)
-    with run.catching_interrupts():
-        if is_lean and origin is not None and devices.finish(model, origin):
-            solution = replace(solution, check=check_model(model))
-        end = max(whole_limit, run.seconds + _OUTAGES_SHARE * whole_limit)
-        return result_of(model, solution, lambda: is_window or run.is_interrupted or run.seconds > end)
+    def __init__(self, problem: Solvable, network: NetworkModel | None = None) -> None:
+        self.problem, self._network = resolve(problem, network), network
+        self._compiled, self._last_is_feasible = Compiled(is_reused=True), False
+        self._parameters = None if isinstance(self.problem, System) else Parameters(self.problem)
+        self._compiled.compile(self.problem, network)
+
+    @remembering
+    def solve(
+        self, changes: Mapping[str, Any] | None = None, solver: str | Solver = "hybrid", **settings: Any
+    ) -> Result:
+        """Solve with some data changed. `settings` are those of `hydromodel.solve`.
+
+        A system's addresses are those of `System.changed`. A Pyomo model's are the names of its mutable
+        parameters and fixed variables, such as "price" or "price[3]". Changes are to the problem as it was
+        prepared, so they do not add up. Each solve starts from the last, unless `warm_start` says otherwise.
+        """
+        if "network" in settings:
+            raise InputError(
+                "network: is part of what is compiled, so choose it in prepare(system, network=...)"
+            )
+        request = Request.of({"solver": solver, **settings})
+        if "warm_start" not in settings and request.lengths is None:
+            request.run.warm_start = self._last_is_feasible
+        changes, problem = {} if changes is None else changes, self.problem
+        if self._parameters is None:
+            problem = problem.changed(changes)
+        elif self._parameters.change(changes):
+            self._compiled = Compiled(is_reused=True)
+        result = solved(problem, self._network, request, self._compiled)
+        self._last_is_feasible = result.feasible
+        return result
 
 
-@contextmanager
-def _protocol(model: Model, solver: str | Solver, paper: bool | str) -> Iterator[dict[str, Any]]:
-    """A paper's settings, with its encoding in force only for this solve."""
-    hints = getattr(model, "dependent", None)
-    own = list(hints.items()) if paper and isinstance(hints, Mapping) else None
-    try:
-        yield apply_protocol(model, solver, paper if isinstance(paper, str) else None) if paper else {}
-    finally:
-        if hints is not None and own is not None:
-            hints.clear()
-            hints.update(own)
+@remembering
+def prepare(problem: Solvable, network: NetworkModel | None = None) -> Prepared:
+    """Compile a System, a case, a file or a Pyomo model once, to solve it again and again with other numbers.
+
+    Load, inflows, market prices and limits, given output, and the first and last states are put into the
+    compiled model. Any other change gives the right answer too, but the model is then built again.
+    """
+    return Prepared(problem, network)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration import cascade, timing
+from hydromodel.declaration import addresses, cascade, timing
 from hydromodel.declaration.checks import data_faults, endless_trade, heads, impossibilities
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.switching import ramp_doubts
@@ -14,6 +14,7 @@ from hydromodel.declaration.fields.base import Component, Path, Problem
 from hydromodel.declaration.fields.dated import zone_of
 from hydromodel.declaration.fields.values import (
     is_list,
+    shown,
 )
 from hydromodel.declaration.system_data import UNIT_GROUPS, NetworkModel, SystemData
 from hydromodel.errors import InputError, InputWarning, did_you_mean
@@ -89,6 +90,29 @@ class System(SystemData):
             if any(unit.name == name for unit in units):
                 return self.replace(**{group: [u.replace(**changes) if u.name == name else u for u in units]})
         raise InputError(f"system '{self.name}': no unit is called '{name}'{did_you_mean(name, self.units)}")
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A validated copy with other data, as in `changed({"Spot.price": [...], "load": 400})`.
+
+        An address is a field of the system, or a unit's name or "network", a dot, and one of its fields.
+        """
+        if not isinstance(changes, Mapping):
+            raise InputError(
+                f"changes: must be values by their addresses, such as {{'load': 400}}, not {shown(changes)}"
+            )
+        own, by_part = addresses.sorted_out(self, changes)
+        if "network" in by_part and "network" not in self.units:
+            own["network"] = self.network.replace(**by_part.pop("network"))
+        for group in UNIT_GROUPS:
+            if any(unit.name in by_part for unit in getattr(self, group)):
+                # As fields, so that every problem is reported at once, with the system's other data in view.
+                own[group] = [
+                    unit._entry(self.describe()[group].component) | by_part[unit.name]
+                    if unit.name in by_part
+                    else unit
+                    for unit in getattr(self, group)
+                ]
+        return self.replace(**own) if own else self
 
     def impossibilities(self, network: NetworkModel | None = None) -> list[str]:
         """Plain reasons why no schedule can exist, such as "hour 12: demand exceeds capacity by 140 MW".

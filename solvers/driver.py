@@ -135,6 +135,8 @@ def run_solver(
                 values = tidied(program, untidy, run, outcome.is_settled)
             program, can_price = rounds.program, outcome.is_settled
         program.load(values)
+        if families:  # the model may have gained rows
+            workspace.program = None
         _settle_unused(model, {id(variable) for variable in program.variables})
         check = check_model(model)
         prices = Prices(program, values, _pricing_run(run)) if can_price and check.feasible else None

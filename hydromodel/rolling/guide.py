@@ -18,10 +18,10 @@ from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import UNIT_GROUPS, NetworkModel
 from hydromodel.errors import InputError
 from hydromodel.feasibility import Model, evaluate
-from hydromodel.formulation import build_model
+from hydromodel.formulation import build_model, update_model
 from hydromodel.formulation.parts import Hint, hint
 from hydromodel.rolling.outline import outline
-from hydromodel.solvers.driver import run_solver
+from hydromodel.solvers.driver import Workspace, run_solver
 from hydromodel.solvers.run import Run
 from hydromodel.system import System
 
@@ -30,6 +30,7 @@ _END_CONDITIONS = ("volume_final", "volume_final_min", "level_final", "level_fin
 # Straying from the guide has a price, as a share of the stock's highest worth. It is low within a band that
 # can still be made good: a share of all that the stock has yet to rise and fall.
 _LOOSE, _TIGHT, _BAND = 0.05, 2.0, 0.25
+_GUIDED = ("target", "band", "worth")
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Guide:
     def __init__(self, system: System, horizon: Horizon, network: NetworkModel, run: Run) -> None:
         self._ends = list(accumulate(horizon.hours, initial=0.0))
         self._courses: dict[Stock, _Course] = {}
+        self._model: Model = None
+        self._workspace = Workspace()
         self._edges, self.is_sound = self._ends, True
         has_stocks = any(device.stocks for device in system.all_devices) or any(
             not plant.run_of_river for plant in system.hydro
@@ -62,47 +65,69 @@ class Guide:
         self.is_sound = solution.check.feasible
         turnover = 1.0 + float(np.nansum([abs(evaluate(part)) for part in model.cost_part.values()]))
         for stock, first, changes, rows in _stocks(model):
-            amounts = [first, *map(evaluate, changes)]
+            amounts = [evaluate(first), *map(evaluate, changes)]
             if stock[0] in ("budget", "emission"):
                 amounts = list(accumulate(amounts))
             worths = [-float(solution.duals.get(row, 0.0)) for row in rows]
             usual = turnover / (max(map(abs, amounts)) or 1.0)  # for a stock that the outline finds worthless
             scale = max(*map(abs, worths), usual * (1e-3 / len(worths) if solution.duals else 1.0))
             if stock[0] == "emission":  # what the outline leaves unused is shared out too
+                first = amounts[0]
                 used, scale = first - amounts[-1], max(scale, usual)
                 shares = np.array(self._edges) / self._edges[-1]
                 amounts = list(first * (1 - ((first - np.array(amounts)) / used if used > 0 else shares)))
             self._courses[stock] = _Course(amounts, worths, scale)
 
-    def window_model(self, part: System, network: NetworkModel, last: int) -> Model:
-        """The model of a window, in which the guide takes the place of the end conditions."""
+    def window_model(self, part: System, network: NetworkModel, last: int) -> tuple[Model, Workspace]:
+        """The model of a window, in which the guide takes the place of the end conditions.
+
+        The last window's model serves again if only its numbers differ.
+        """
         if last == len(self._ends) - 1:
-            return build_model(part, network, is_lean=True)
-        model = build_model(_open_ended(part), network, is_lean=True)
+            return build_model(part, network, is_lean=True), Workspace()
+        if self._model is None or not update_model(self._model, _open_ended(part)):
+            self._model = build_model(_open_ended(part), network, is_lean=True, is_updatable=True)
+            self._workspace = Workspace()
+            self._add_guide(self._model, part)
         now = self._ends[last]
         following = min(int(np.searchsorted(self._edges, now + 1e-9)), len(self._edges) - 1)
+        for stock in self._model.stray:
+            course, target = self._courses[stock], np.interp(now, self._edges, self._courses[stock].amounts)
+            band = _BAND * np.abs(np.diff([target, *course.amounts[following:]])).sum()
+            for name, value in zip(_GUIDED, (target, band, course.worths[following - 1]), strict=True):
+                self._model.guided[stock, name] = float(value)
+        return self._model, self._workspace
+
+    def forget_model(self) -> None:
+        """It was edited, so it cannot serve another window."""
+        self._model = None
+
+    def _add_guide(self, model: Model, part: System) -> None:
         left = {
             stock: first + sum(changes) if stock[0] in ("budget", "emission") else changes[-1]
             for stock, first, changes, _ in _stocks(model)
         }
         model.stray = pyo.Var(list(left), initialize=0.0, doc="above the guide")
+        model.guided = pyo.Param(
+            [(*stock, name) for stock in left for name in _GUIDED], initialize=0.0, mutable=True
+        )
         hint(model, model.stray.values(), Hint.WATER)
         model.guide, costs = pyo.ConstraintList(), []
         for stock, amount in left.items():
-            course, surplus = self._courses[stock], model.stray[stock]
-            target = float(np.interp(now, self._edges, course.amounts))
-            band = _BAND * float(np.abs(np.diff([target, *course.amounts[following:]])).sum())
+            surplus, (target, band, worth) = (
+                model.stray[stock],
+                (model.guided[stock, name] for name in _GUIDED),
+            )
             above = _TIGHT if _ends_exactly(part, stock) else 2 * _LOOSE
             margins = _LOOSE * abs(surplus) + (_TIGHT - _LOOSE) * _excess(-surplus - band)
             margins += (above - _LOOSE) * _excess(surplus - band)
-            costs.append(course.scale * margins - course.worths[following - 1] * surplus)
+            costs.append(self._courses[stock].scale * margins - worth * surplus)
             if stock[0] == "budget":  # in the budget's own row, whose dual is the water value
                 model.water_budget[stock[1]].set_value(surplus - amount == -target)
                 model.guide.add(amount >= 0)
             else:
                 model.guide.add(amount - surplus == target)
         model.total_cost.expr += sum(costs)
-        return model
 
 
 def _excess(x: Any) -> Any:
@@ -145,7 +170,12 @@ def _stocks(model: Model) -> Iterator[tuple[Stock, float, list[Any], list[Any]]]
             )
         elif plant.water_budget is not None:
             used = [-system.volume_per_flow_hour * h * model.discharge[name, t] for t, h in periods]
-            yield ("budget", name), plant.water_budget, used, [model.water_budget[name]] * len(periods)
+            yield (
+                ("budget", name),
+                model.water_budget[name].upper,
+                used,
+                [model.water_budget[name]] * len(periods),
+            )
     for device in system.all_devices:
         for stock, components in model.origin.offers[device.name].stocks.items():
             amounts, balances = (series(model.component(each), device.name) for each in components)
@@ -153,23 +183,27 @@ def _stocks(model: Model) -> Iterator[tuple[Stock, float, list[Any], list[Any]]]
     if system.emission_cap is not None:
         emitting = [unit.name for unit in system.thermal if unit.emission is not None]
         emitted = [-h * sum(model.emission[name, t] for name in emitting) for t, h in periods]
-        yield ("emission", ""), system.emission_cap, emitted, [model.emission_cap] * len(periods)
+        yield ("emission", ""), model.emission_cap.upper, emitted, [model.emission_cap] * len(periods)
 
 
 def _in_transit(model: Model, target: str) -> list[Any]:
     """The volume on its way to a plant, at the start and at each period's end."""
     system, hours = model.origin.system, model.origin.horizon.hours
     edges = list(accumulate(hours, initial=0.0))
-    volumes: list[Any] = [0.0] * len(edges)
-    for reach in cascade.reaches(system.hydro):
-        if reach.target == target and reach.delay_h:
-            flow, earlier = (
-                model.component(reach.carries),
-                cascade.prior_arrivals([*hours, reach.delay_h], reach),
+    reaches = [reach for reach in cascade.reaches(system.hydro) if reach.target == target and reach.delay_h]
+
+    def released_earlier(system: System) -> dict[int, float]:
+        own = (reach for reach in cascade.reaches(system.hydro) if reach.target == target and reach.delay_h)
+        arrivals = [cascade.prior_arrivals([*hours, reach.delay_h], reach) for reach in own]
+        return {t: sum(sum(each[t:]) for each in arrivals) for t in range(len(edges))}
+
+    flows = list(model.origin.inputs.numbers(released_earlier).values())
+    for reach in reaches:
+        flow = model.component(reach.carries)
+        for t, now in enumerate(edges):
+            since = now - reach.delay_h
+            sent = range(max(1, bisect_right(edges, since)), t + 1)
+            flows[t] = flows[t] + sum(
+                (edges[s] - max(edges[s - 1], since)) * flow[reach.source, s] for s in sent
             )
-            for t, now in enumerate(edges):
-                since = now - reach.delay_h
-                sent = range(max(1, bisect_right(edges, since)), t + 1)
-                released = sum((edges[s] - max(edges[s - 1], since)) * flow[reach.source, s] for s in sent)
-                volumes[t] += system.volume_per_flow_hour * (released + sum(earlier[t:]))
-    return volumes
+    return [system.volume_per_flow_hour * each for each in flows]

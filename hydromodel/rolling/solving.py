@@ -10,6 +10,7 @@ from hydromodel.results import Result
 from hydromodel.rolling.guide import Guide
 from hydromodel.rolling.joining import Piece, joined
 from hydromodel.rolling.windows import Window
+from hydromodel.solvers.driver import Workspace
 from hydromodel.solvers.run import Progress, Run
 from hydromodel.system import System
 
@@ -22,7 +23,11 @@ _LIMITS = ("time", "iterations", "evaluations")
 
 class Rolling:
     def __init__(
-        self, system: System, network: NetworkModel, run: Run, solve: Callable[[Model, Run], Result]
+        self,
+        system: System,
+        network: NetworkModel,
+        run: Run,
+        solve: Callable[[Model, Run, Workspace], Result],
     ) -> None:
         self._system, self._network, self._run, self._solve = system, network, run, solve
         self._horizon = system.horizon
@@ -97,13 +102,13 @@ class Rolling:
     def _attempt(self, window: Window, share: float) -> tuple[Model, Result]:
         whole, began = self._run, self._run.seconds
         part = rest_of(self._system, self._horizon, self._units, window.done, window.last)
-        model = self._guide.window_model(part, self._network, window.last)
+        model, workspace = self._guide.window_model(part, self._network, window.last)
         self._keep_promised_reserve(model, part, window.done)
         if not self._has_set_aside:
             building = (whole.seconds - began) * len(self._horizon) / (window.last - window.done)
             whole.set_aside(_JOINING_PER_BUILDING * building, _JOINING_SHARE)
             self._has_set_aside = True
-        result = self._solve(model, whole.repeated(share, display=self._show))
+        result = self._solve(model, whole.repeated(share, display=self._show), workspace)
         self._evaluations += result.evaluations
         self._iterations += result.iterations
         return model, result
@@ -119,3 +124,4 @@ class Rolling:
             held = earlier.values["reserve"].get((unit.name, done), 0.0)
             if most is not None and series[unit.name]["power_mw"][done - 1] + held > most + TOLERANCE:
                 model.stop[unit.name, 1].setub(int(unit.is_out(1)))
+                self._guide.forget_model()

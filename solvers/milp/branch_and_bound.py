@@ -117,7 +117,10 @@ class BranchAndBound(Step):
         options = (PROOF_ONLY if self._is_proof else _WHOLE) | milp.options
         options |= _SMALL_WHOLE if state.structure.is_small and relaxation.has_terms else {}
         options |= {} if budget.time_limit is not None else {"mip_max_nodes": min(self._nodes, 2**31 - 1)}
-        highs = Highs(aggregation.program, mip_rel_gap=gap, mip_abs_gap=min(gap, 1e-6), **options)
+        highs = state.kept.get("highs")
+        if highs is None or milp.rounds or not highs.update(aggregation.program):
+            highs = Highs(aggregation.program, mip_rel_gap=gap, mip_abs_gap=min(gap, 1e-6), **options)
+            state.kept |= {} if milp.integers or milp.rounds else {"highs": highs}
         if highs.is_refused and not self._is_proof:
             raise beyond_range(state.program, "HiGHS")
         if (state.is_feasible or run.warm_start) and milp.integers:

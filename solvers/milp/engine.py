@@ -54,6 +54,22 @@ class Highs:
         )
         self.is_refused = status == highspy.HighsStatus.kError  # for numbers beyond its range
 
+    def update(self, program: LinearProgram) -> bool:
+        """Take an LP's costs and limits and keep the basis, if its matrix is the same."""
+        old, new, highs = self._program.matrix, program.matrix, self._highs
+        parts = ((old.indptr, new.indptr), (old.indices, new.indices), (old.data, new.data))
+        if self._is_mixed or program.integer.any() or self.is_refused or old.shape != new.shape:
+            return False
+        if not all(np.array_equal(*pair) for pair in parts):
+            return False
+        self._program, program = program, program.without_terms_below(_SMALLEST_WEIGHT)
+        rows = np.arange(new.shape[0], dtype=np.int32)
+        self.set_costs(program.cost)
+        self.set_columns(np.arange(new.shape[1]), program.lower, program.upper)
+        highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper)
+        highs.changeObjectiveOffset(program.offset)
+        return True
+
     def start_from(self, values: np.ndarray) -> None:
         """Only the integers' values are used, where they are not NaN; HiGHS completes the rest."""
         columns = np.flatnonzero(self._program.integer & ~np.isnan(values))

@@ -58,8 +58,7 @@ class Program:
         inputs = dict(zip(template.leaves, self._inputs, strict=True))
         free = [leaf for leaf, value in inputs.items() if isinstance(value, tuple)]
         self.variables = [template.components[leaf] for leaf in free]
-        self.lower = np.array([inputs[leaf][0] for leaf in free], dtype=float)
-        self.upper = np.array([inputs[leaf][1] for leaf in free], dtype=float)
+        self.lower, self.upper = _bounds(self._inputs)
         self.integer = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
         hints, scales = suffix_values(self.model, HINT_SUFFIX), suffix_values(self.model, SCALE_SUFFIX)
         self.hints = np.array([float(hints.get(id(variable)) or 0) for variable in self.variables])
@@ -69,24 +68,31 @@ class Program:
         self.scales = np.array([scales.get(id(variable), 1.0) for variable in self.variables])
         self.units, self.objective_unit = np.ones(len(free)), float(self.sense)
         self._row_units: dict[int, float] = {}  # by the id of the constraint
+        self._first: Program | None = None  # of which this one is a refreshed copy
 
-        self.graph = graph = Graph(len(free))
-        nodes = {leaf: index for index, leaf in enumerate(free)}
-        nodes |= {leaf: graph.number(value) for leaf, value in inputs.items() if leaf not in nodes}
+        self.graph = Graph(len(free))
+        self._nodes = nodes = {leaf: index for index, leaf in enumerate(free)}  # by the template's
+        nodes |= {leaf: self.graph.number(value) for leaf, value in inputs.items() if leaf not in nodes}
         roots = [template.objective, *(side for _, sides in template.rows for side in sides)]
-        for number in template.graph.below(roots, known=nodes):
+        self._fold(template.graph.below(roots, known=nodes))
+        self.rows = [self._row(*row, scales.get(id(row[0]), 1.0)) for row in template.rows]
+        self.rows += [row for each in template.sets for row in self._set_rows(each, nodes)]
+
+    def _fold(self, numbers: list[int]) -> None:
+        """Build these nodes of the template, with its inputs as numbers."""
+        graph, nodes, template = self.graph, self._nodes, self._template
+        for number in numbers:
             node = template.graph.nodes[number]
             args = [nodes[arg] for arg in node.args]
             nodes[number] = _kink_or_jump(graph, *args) if node.op == "if" else graph.rebuild(node, args)
         self.objective = graph.scale(nodes[template.objective], self.sense)
-        self.rows = []
-        for constraint, sides in template.rows:
-            lower, upper = graph.value_of(nodes[sides[0]]), graph.value_of(nodes[sides[2]])
-            if lower is None or upper is None:
-                raise TranslationError(f"{constraint.name}: a ranged constraint needs constant bounds")
-            row = Row(nodes[sides[1]], lower, upper, scales.get(id(constraint), 1.0), constraint)
-            self.rows.append(_without_infinity(graph, row))
-        self.rows += [row for each in template.sets for row in self._set_rows(each, nodes)]
+
+    def _row(self, constraint: Any, sides: list[int], scale: float) -> Row:
+        graph, nodes = self.graph, self._nodes
+        lower, upper = graph.value_of(nodes[sides[0]]), graph.value_of(nodes[sides[2]])
+        if lower is None or upper is None:
+            raise TranslationError(f"{constraint.name}: a ranged constraint needs constant bounds")
+        return _without_infinity(graph, Row(nodes[sides[1]], lower, upper, scale, constraint))
 
     def _set_rows(self, ordered: OrderedSet, nodes: dict[int, int]) -> Iterator[Row]:
         """One selector is 1, and a member may leave zero only in a run that is selected."""
@@ -116,10 +122,36 @@ class Program:
 
     def refreshed(self) -> "Program":
         """This program, or one with the present inputs and bounds if they changed."""
-        if self._template.inputs() == self._inputs:
+        template, first = self._template, self._first or self
+        if (inputs := template.inputs()) == self._inputs:
             return self
-        # Only restated logic is read again, since its big-M values depend on the inputs.
-        return read_model(self.model) if self._template.is_restated else Program(self._template)
+        if template.is_restated:  # its big-M values depend on the inputs
+            return read_model(self.model)
+        pairs = zip(template.leaves, first._inputs, inputs, strict=True)
+        changed = [(leaf, old, new) for leaf, old, new in pairs if old != new]
+        if template.sets or any(type(old) is not type(new) for _, old, new in changed):
+            return Program(template)
+        # Each copy starts from the first program, so that the graph does not grow from solve to solve.
+        other = first._copy()
+        other._first, other._inputs, other.graph = first, inputs, first.graph.copy()
+        other.lower, other.upper = _bounds(inputs)
+        numbers = {leaf: other.graph.number(new) for leaf, _, new in changed if not isinstance(new, tuple)}
+        other._nodes, touched = first._nodes | numbers, set(numbers)
+        for number, node in enumerate(template.graph.nodes):
+            if not touched.isdisjoint(node.args):
+                touched.add(number)
+        other._fold(sorted((touched - numbers.keys()) & other._nodes.keys()))
+        other.rows = [
+            row if touched.isdisjoint(sides) else other._row(constraint, sides, row.scale)
+            for row, (constraint, sides) in zip(first.rows, template.rows, strict=True)
+        ]
+        return other
+
+    def _copy(self) -> "Program":
+        other = copy.copy(self)
+        for name in _CACHED:
+            other.__dict__.pop(name, None)
+        return other
 
     def rewritten(
         self,
@@ -131,9 +163,7 @@ class Program:
         start: np.ndarray,
     ) -> "Program":
         """Another program, whose variables stand for ours at `sources`; -1 marks one of its own."""
-        other = copy.copy(self)
-        for name in _CACHED:
-            other.__dict__.pop(name, None)
+        other = self._copy()
         other.graph, other.objective, other.rows, other._start = graph, objective, rows, start
         other.lower, other.upper = bounds
         other.variables = [self.variables[v] if v >= 0 else None for v in sources.tolist()]
@@ -257,6 +287,10 @@ class Program:
 def read_model(model: Model) -> Program:
     with PauseGC():  # millions of small tuples, none of them garbage
         return Program(Template(model))
+
+
+def _bounds(inputs: list[Any]) -> np.ndarray:
+    return np.array([each for each in inputs if isinstance(each, tuple)], dtype=float).reshape(-1, 2).T.copy()
 
 
 def _without_infinity(graph: Graph, row: Row) -> Row:

@@ -1,0 +1,1 @@
+"""What `solve` and `prepare` do between a declared problem and its result."""

@@ -1,0 +1,128 @@
+"""One solve: what was asked for, and the way from a problem to its checked result."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from hydromodel._halting import Halted, halting
+from hydromodel._solving.compiled import Compiled
+from hydromodel.declaration.system_data import NetworkModel
+from hydromodel.errors import InputError
+from hydromodel.feasibility import Model, check_model
+from hydromodel.formulation import devices, origin_of
+from hydromodel.results import Result
+from hydromodel.results.extraction import empty_result, result_of
+from hydromodel.rolling import windows
+from hydromodel.solvers.cuckoo.protocols import apply_protocol
+from hydromodel.solvers.driver import Workspace, run_solver, unstarted
+from hydromodel.solvers.registry import find_solver
+from hydromodel.solvers.run import Run, Solver
+from hydromodel.system import System
+
+# What a system that is plainly impossible may spend on its best attempt, in seconds.
+_ATTEMPT_SECONDS = 3.0
+_REPLAY_SHARE = 0.25  # of the time limit, at most, is kept for reading the flows and replaying them
+_OUTAGES_SHARE = 0.1  # of it is left for replaying AC outages, even after a search that overran
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `solve`, checked. `run` has the seed, the limits and the observers."""
+
+    run: Run
+    solver: str | Solver
+    options: dict[str, Any]
+    paper: bool | str
+    start: Any  # a result or its file
+    lengths: tuple[float, float] | None  # of a window and of a step, in hours
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Self:
+        rest = dict(settings)
+        solver, paper, start, *times = (
+            rest.pop(name, None) for name in ("solver", "paper", "warm_start", "window", "step")
+        )
+        run, options = Run.split(rest | {"warm_start": bool(start)})
+        lengths = None if all(each is None for each in times) else windows.lengths(*times)
+        return cls(run, solver, options, paper or False, None if isinstance(start, bool) else start, lengths)
+
+
+def solved(
+    problem: System | Model, network: NetworkModel | None, request: Request, compiled: Compiled
+) -> Result:
+    run, lengths = request.run, request.lengths
+    if not isinstance(problem, System):  # if edited, it may be free of what makes its system impossible
+        if lengths:
+            raise InputError("window: needs a System, since a Pyomo model cannot be cut into periods")
+        return _on_model(problem, request, compiled.workspace)
+    chosen, limit = problem.network_model(network), run.time_limit or math.inf
+    # A solve that follows a feasible one is so quick that it looks for reasons only if it fails.
+    impossibilities = None if compiled.workspace.engines else problem.impossibilities(network)
+    if impossibilities and not run.is_counted:
+        run.end_within(_ATTEMPT_SECONDS)
+    if lengths and len(plan := windows.plan(problem.horizon.hours, *lengths)) > 1:
+        if run.warm_start or run.target is not None:
+            setting = "warm_start" if run.warm_start else "target"
+            raise InputError(f"{setting}: is for the whole horizon, and cannot be used with a window")
+        from hydromodel.rolling.solving import Rolling
+
+        def window(model: Model, run: Run, workspace: Workspace) -> Result:
+            return _on_model(model, replace(request, run=run), workspace, is_lean=True, is_window=True)
+
+        with run.catching_interrupts():
+            result = Rolling(problem, chosen, run, window).result(plan, *lengths)
+    else:
+        try:
+            with halting(lambda: "time" if run.seconds > limit else None):
+                model = compiled.model(problem, chosen)
+        except Halted:
+            result = empty_result(problem, unstarted(find_solver(request.solver).name, run, "built"))
+        else:
+            result = _on_model(model, request, compiled.workspace, is_lean=True)
+    if not result.feasible and (impossibilities := impossibilities or problem.impossibilities(network)):
+        result.status, result.impossibilities = "infeasible", impossibilities
+    return result
+
+
+def _on_model(
+    model: Model, request: Request, workspace: Workspace, is_lean: bool = False, is_window: bool = False
+) -> Result:
+    """A window's own bound and its outages in AC would be of no use to the whole."""
+    run, solver = request.run, request.solver
+    whole_limit = run.time_limit or math.inf
+    if (origin := origin_of(model)) is not None and origin.grid is not None:
+        with run.uncounted():
+            afterwards = origin.grid.prepare()
+        run.set_aside(afterwards, _REPLAY_SHARE)
+    if request.start is not None:
+        from hydromodel.results.verification import load_start
+
+        load_start(model, request.start)
+    with _protocol(model, solver, request.paper) as defaults:
+        papers_iterations = defaults.pop("iterations", None)
+        run.iterations = papers_iterations if run.iterations is None else run.iterations
+        solution = run_solver(
+            model, solver, run, defaults | request.options, not is_window, not is_window, workspace
+        )
+    if not solution.has_point:
+        return empty_result(model if origin is None else origin.system, solution)
+    with run.catching_interrupts():
+        if is_lean and origin is not None and devices.finish(model, origin):
+            solution = replace(solution, check=check_model(model))
+        end = max(whole_limit, run.seconds + _OUTAGES_SHARE * whole_limit)
+        return result_of(model, solution, lambda: is_window or run.is_interrupted or run.seconds > end)
+
+
+@contextmanager
+def _protocol(model: Model, solver: str | Solver, paper: bool | str) -> Iterator[dict[str, Any]]:
+    """A paper's settings, with its encoding in force only for this solve."""
+    hints = getattr(model, "dependent", None)
+    own = list(hints.items()) if paper and isinstance(hints, Mapping) else None
+    try:
+        yield apply_protocol(model, solver, paper if isinstance(paper, str) else None) if paper else {}
+    finally:
+        if hints is not None and own is not None:
+            hints.clear()
+            hints.update(own)
