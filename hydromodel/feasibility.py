@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import Expr_ifExpression, StreamBasedExpressionVisitor
 from pyomo.gdp import Disjunct, Disjunction
 
@@ -65,6 +65,8 @@ def check_model(model: Model) -> Check:
     scales = suffix_values(model, SCALE_SUFFIX)
     worst, violations = 0.0, []
     for component, label, amount in _misses(model):
+        if not amount:
+            continue
         scaled = amount / scales.get(id(component), 1.0)
         worst = max(worst, scaled)
         if scaled > TOLERANCE:
@@ -92,8 +94,9 @@ def _misses(model: Model) -> Iterator[tuple[Any, str, float]]:
         if value is None:  # either unused, or reported by the constraint that uses it
             continue
         lower, upper = variable.bounds
-        side = " below its minimum" if lower is not None and value < lower else " above its maximum"
-        yield variable, side, _distance(value, lower, upper)
+        if not (lower is None or lower <= value) or not (upper is None or value <= upper) or value != value:
+            side = " below its minimum" if lower is not None and value < lower else " above its maximum"
+            yield variable, side, _distance(value, lower, upper)
         if variable.is_integer() and math.isfinite(value):
             yield variable, " off its steps", abs(value - round(value))
 
@@ -116,14 +119,23 @@ def _logical_misses(model: Model) -> Iterator[tuple[Any, str, float]]:
 def evaluate(expression: Any) -> float:
     """The value at the variables' current values; NaN where it is undefined."""
     for value_of in (_plain_value, _guarded_value):
-        with suppress(ArithmeticError, ValueError, TypeError):  # outside a domain, complex, or unset
-            if (value := value_of(expression)) is not None:
-                return float(value)
+        try:
+            return float(value_of(expression))
+        except (ArithmeticError, ValueError, TypeError, RecursionError):  # out of domain, complex, or unset
+            continue
     return math.nan
 
 
 def _plain_value(expression: Any) -> Any:
-    return pyo.value(expression, exception=False)
+    """Pyomo's own operations, without its walker, which takes several times as long as they do."""
+    kind = type(expression)
+    if kind is VarData:
+        return expression.value
+    if kind in native_types:
+        return expression
+    if expression.is_expression_type():
+        return expression._apply_operation([*map(_plain_value, expression.args)])
+    return expression(exception=False)
 
 
 def _guarded_value(expression: Any) -> Any:

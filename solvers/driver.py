@@ -7,12 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
 
 from hydromodel._companions import lazy_rows
 from hydromodel._halting import Halted, halting
 from hydromodel.feasibility import Check, Model, Violation, check_model
-from hydromodel.solvers.finishing.prices import Prices
+from hydromodel.solvers.finishing.prices import ByComponent, Prices
 from hydromodel.solvers.finishing.tidying import tidied
 from hydromodel.solvers.lazy_rows import Rounds, Unrestricted
 from hydromodel.solvers.registry import find_solver
@@ -139,7 +138,8 @@ def run_solver(
             workspace.program = None
         _settle_unused(model, {id(variable) for variable in program.variables})
         check = check_model(model)
-        prices = Prices(program, values, _pricing_run(run)) if can_price and check.feasible else None
+        known = outcome.duals if program.is_linear else None
+        prices = Prices(program, values, _pricing_run(run), known) if can_price and check.feasible else None
 
     status: Status = (
         "feasible" if check.feasible else "infeasible" if outcome.proven_infeasible else "unknown"
@@ -151,10 +151,10 @@ def run_solver(
             status, bound = "optimal", min(bound, cost)
         elif bound > cost:  # it contradicts a checked point, so rounding has spoilt the proof
             bound = None
-    duals = ComponentMap() if prices is None else prices.duals
-    if outcome.duals is not None and check.feasible:
-        signed = (program.objective_unit / program.row_units * outcome.duals).tolist()
-        duals.update(zip((row.constraint for row in program.rows), signed, strict=True))
+    duals: Mapping[Any, float] = {} if prices is None else prices.duals
+    if outcome.duals is not None and check.feasible and (prices is None or known is None):
+        signed = program.objective_unit / program.row_units * outcome.duals
+        duals = ByComponent([row.constraint for row in program.rows], signed)
     return Solution(
         solver=outcome.solver or found.name,
         seed=run.seed,

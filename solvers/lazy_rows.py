@@ -12,7 +12,7 @@ from hydromodel.solvers.run import PROVEN_GAP, Event, Outcome, Progress, Run, So
 from hydromodel.solvers.step_lists import HYBRID
 from hydromodel.translator.graph.additions import extended, with_rows
 from hydromodel.translator.graph.program import Program
-from hydromodel.translator.graph.restriction import Restriction
+from hydromodel.translator.structure.restriction import Restriction
 
 # Of the time and the evaluations that are left. Until a point meets all rows, a round may prove too short.
 _FIRST_SHARE, _SHARE, _SCREENED_SHARE, _SPARE_SHARE = 0.25, 0.6, 0.82, 0.8

@@ -7,9 +7,12 @@ import pyomo.environ as pyo
 from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.feasibility import Model
 from hydromodel.formulation import build_model, update_model
-from hydromodel.solvers.driver import Workspace
+from hydromodel.solvers.driver import Workspace, run_solver
+from hydromodel.solvers.run import Run
 from hydromodel.system import System
 from hydromodel.translator import read_model
+
+_FIRST_SECONDS = 2.0
 
 
 class Compiled:
@@ -19,13 +22,17 @@ class Compiled:
         self._is_reused, self._model, self.workspace = is_reused, None, Workspace()
 
     def compile(self, problem: System | Model, network: NetworkModel | None) -> None:
-        is_system = isinstance(problem, System)
-        self.workspace.program = read_model(
-            self.model(problem, problem.network_model(network)) if is_system else problem
-        )
+        """A system's linear program is solved too, so that the first solve already has a basis."""
+        if not isinstance(problem, System):
+            self.workspace.program = read_model(problem)
+            return
+        model = self.model(problem, problem.network_model(network))
+        self.workspace.program = program = read_model(model)
+        if program.is_linear and not program.integer.any():
+            run_solver(model, "highs", Run(0, time_limit=_FIRST_SECONDS), {}, workspace=self.workspace)
 
     def model(self, system: System, network: NetworkModel) -> Model:
-        """The last model with this system's numbers; or else a new one, which starts from the last's values."""
+        """The last model with this system's numbers; or else a new one, which starts from its values."""
         old: Any = self._model
         if old is not None and old.origin.network == network and update_model(old, system):
             return old

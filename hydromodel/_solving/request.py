@@ -58,7 +58,7 @@ def solved(
             raise InputError("window: needs a System, since a Pyomo model cannot be cut into periods")
         return _on_model(problem, request, compiled.workspace)
     chosen, limit = problem.network_model(network), run.time_limit or math.inf
-    # A solve that follows a feasible one is so quick that it looks for reasons only if it fails.
+    # A solve on a live engine is so quick that it looks for reasons only if it fails.
     impossibilities = None if compiled.workspace.engines else problem.impossibilities(network)
     if impossibilities and not run.is_counted:
         run.end_within(_ATTEMPT_SECONDS)

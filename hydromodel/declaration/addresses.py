@@ -10,7 +10,7 @@ from hydromodel.errors import InputError, did_you_mean, shortened, similar_field
 
 
 def locate(system: SystemData, address: Any) -> tuple[str, str, FieldDescription | None]:
-    """The name of the part, or "" for the system; the field; and its description, unless it is a network's."""
+    """The part's name, or "" for the system; the field; and its description, unless it is a network's."""
     if not isinstance(address, str):
         raise InputError(f"{shown(address)}: an address is text, such as 'load' or 'Lake.inflow'")
     (name, _, field), units = (

@@ -22,11 +22,16 @@ _MOST_SIMPLEX_ROWS = 5_000  # the fit is so degenerate that with more, simplex c
 
 
 class Marginals:
-    """All are changes of the minimised objective. `duals` and `reduced_costs` are one consistent set."""
+    """All are changes of the minimised objective. `duals` and `reduced_costs` are one consistent set.
 
-    def __init__(self, program: Program, point: np.ndarray, run: Run) -> None:
+    `known` are the rows' duals from the basis at which a linear program was solved.
+    """
+
+    def __init__(
+        self, program: Program, point: np.ndarray, run: Run, known: np.ndarray | None = None
+    ) -> None:
         self._run, self.is_late = run, False
-        self._fit(Tangent(program, point))
+        self._fit(Tangent(program, point), known)
         if len(self._concave):  # an optimum rests on such a kink only by force, so one side describes it
             self._fit(Tangent(program, point, smooth=self._concave))
         tangent, multipliers = self._tangent, self._multipliers
@@ -34,19 +39,24 @@ class Marginals:
         self.duals[tangent.rows] = multipliers[: len(tangent.rows)]
         left = tangent.gradient - tangent.matrix.T @ multipliers
         self.reduced_costs = (kept := _signed(left, tangent.cone))[: program.size]
-        self._cost = tangent.matrix[self._loose].T @ multipliers[self._loose] + kept
+        # An equation's own share of a step's cost is known. Without it, an LP needs few pivots from no basis.
+        self._is_equation = (tangent.row_cone == 0).all(axis=0)
+        limits = self._loose[~self._is_equation[self._loose]]
+        self._cost = tangent.matrix[limits].T @ multipliers[limits] + kept
         sizes = np.abs(tangent.gradient) + abs(tangent.matrix).T @ np.abs(multipliers)
         self.is_optimum = bool(
             np.abs(left - kept).sum() <= _STATIONARY * sizes[tangent.cone[0] < tangent.cone[1]].sum() + 1e-6
         )
 
-    def _fit(self, tangent: Tangent) -> None:
+    def _fit(self, tangent: Tangent, known: np.ndarray | None = None) -> None:
         self._tangent, fit = tangent, LeastSquares(tangent.matrix[:, tangent.is_free])
         self._freedom = fit.freedom()
         self._loose = loose = np.flatnonzero(self._freedom.any(axis=1))
         multipliers = fit.multipliers(tangent.gradient[tangent.is_free])
         multipliers[loose] = 0.0
-        if len(loose):
+        if known is not None:
+            multipliers = known[tangent.rows]
+        elif len(loose):
             cost = tangent.gradient - tangent.matrix.T @ multipliers
             method = "ipx" if len(loose) > _MOST_SIMPLEX_ROWS else "choose"
             highs = Highs(self._steps(loose, cost, np.clip(tangent.cone, -1, 1)), solver=method)
@@ -109,6 +119,7 @@ class Marginals:
                 highs.set_row(row, ends[0] + way, ends[1] + way)
                 verdict, value = highs.value() if len(steps.cost) else _without_columns(ends, way)
                 highs.set_row(row, *ends)
+                value += way * self._multipliers[rows[position]] * self._is_equation[rows[position]]
                 found[position] = {"solved": value, "infeasible": math.inf}.get(verdict, -math.inf)
         return found
 

@@ -1,11 +1,11 @@
 """A solved model's sensitivities, by its own constraints and variables, and in its own sense."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
 from pyomo.core import Constraint
 
 from hydromodel.solvers.finishing.marginals import Marginals
@@ -17,22 +17,44 @@ from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.program import Program
 
 
+class ByComponent(Mapping[Any, float]):
+    """Like Pyomo's ComponentMap, which takes longer to fill than a prepared model takes to solve."""
+
+    def __init__(self, components: Sequence[Any], numbers: np.ndarray) -> None:
+        self.components, self.numbers = components, numbers + 0.0
+
+    @cached_property
+    def positions(self) -> dict[int, int]:
+        return {id(each): position for position, each in enumerate(self.components) if each is not None}
+
+    def __getitem__(self, component: Any) -> float:
+        return float(self.numbers[self.positions[id(component)]])
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self.components[position] for position in self.positions.values())
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+
 class Prices:
     """Empty unless the point is a local optimum of what remains when its integers are held."""
 
-    def __init__(self, program: Program, point: np.ndarray, run: Run) -> None:
+    def __init__(
+        self, program: Program, point: np.ndarray, run: Run, known: np.ndarray | None = None
+    ) -> None:
         self._program, self._point, self.run = program, point, run
-        self._marginals = Marginals(program, point, run)
-        self.duals, self.reduced_costs = ComponentMap(), ComponentMap()
-        self._rows = {id(row.constraint): index for index, row in enumerate(program.rows)}
+        self._marginals = Marginals(program, point, run, known)
         self._dual_units = program.objective_unit / program.row_units
+        self.duals = self.reduced_costs = ByComponent([], np.zeros(0))
         if self._marginals.is_optimum and not self._marginals.is_late:
-            duals = self._dual_units * self._marginals.duals + 0.0
-            costs = program.objective_unit / program.units * self._marginals.reduced_costs + 0.0
-            pairs = zip((row.constraint for row in program.rows), duals.tolist(), strict=False)
-            self.duals.update(pair for pair in pairs if getattr(pair[0], "ctype", None) is Constraint)
-            own = zip(program.variables, costs.tolist(), strict=False)
-            self.reduced_costs.update(pair for pair in own if pair[0] is not None)
+            costs = program.objective_unit / program.units * self._marginals.reduced_costs
+            rows = [
+                row.constraint if getattr(row.constraint, "ctype", None) is Constraint else None
+                for row in program.rows
+            ]
+            self.duals = ByComponent(rows, self._dual_units * self._marginals.duals)
+            self.reduced_costs = ByComponent(program.variables, costs)
 
     @property
     def is_late(self) -> bool:
@@ -48,17 +70,18 @@ class Prices:
         point = fix_and_solve(State(envelope, Run(0)), start, {})
         return Prices(envelope, on_limits(envelope, point), self.run)
 
-    def one_sided(self, raised: Iterable[Any], eased: Iterable[Any] = ()) -> ComponentMap:
+    def one_sided(self, raised: Iterable[Any], eased: Iterable[Any] = ()) -> ByComponent:
         """`duals`, in which these constraints have the derivative for a rising bound, or for a wider one."""
-        found, rows = ComponentMap(self.duals), self._program.rows
-        ways = {self._rows[id(each)]: 1.0 for each in raised if each in found}
-        for index in (self._rows[id(each)] for each in eased if each in found):
-            ways[index] = (
-                -1.0 if self._marginals.duals[index] > 0 else 1.0 if self._marginals.duals[index] else 0.0
-            )
-        ways = {index: way for index, way in ways.items() if way}
-        signs = np.array(list(ways.values()))
-        slopes = self._marginals.slopes(np.array(list(ways), dtype=int), signs) * signs
-        for index, slope in zip(ways, (self._dual_units[list(ways)] * slopes + 0.0).tolist(), strict=True):
-            found[rows[index].constraint] = slope
+        positions, found = self.duals.positions, copy(self.duals)
+        rising, wider = (
+            np.array([positions[id(each)] for each in rows if id(each) in positions], dtype=int)
+            for rows in (raised, eased)
+        )
+        wider = wider[self._marginals.duals[wider] != 0]
+        rows, ways = (
+            np.append(rising, wider),
+            np.append(np.ones(len(rising)), -np.sign(self._marginals.duals[wider])),
+        )
+        found.numbers = found.numbers.copy()
+        found.numbers[rows] = self._dual_units[rows] * self._marginals.slopes(rows, ways) * ways + 0.0
         return found

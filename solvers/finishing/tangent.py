@@ -12,7 +12,8 @@ _DAMPING = 1e-10  # makes dependent rows solvable, and is far below any scaled r
 
 def nearness(program: Program) -> np.ndarray:
     """For each variable, the distance within which it counts as at a limit."""
-    width = program.box[1] - program.box[0]
+    lower, upper = (program.lower, program.upper) if program.is_linear else program.box
+    width = upper - lower
     return _NEAR * np.clip(np.where(np.isfinite(width), width, 100.0) / 100, 1e-2, 1e3)
 
 

@@ -30,6 +30,7 @@ class State:
         self.values = program.current_values()
         self.violation = self.cost = math.inf  # the violation is summed, and 0 when feasible
         self.iterations = self.solves = self.improved_at = self.stalled = 0
+        self.duals: np.ndarray | None = None  # of the rows, if the program is an LP that was solved
         self.finishing: list[float] = []  # seconds from each relaxed solution to a true point
         self.notes: list[str] = []
         self.trace: list[Event] = []
@@ -171,5 +172,10 @@ class State:
     def outcome(self, stop: Stop, options: dict[str, Any]) -> Outcome:
         self.run.show(self.progress, is_last=True)
         effort = self.iterations, self.solves, [*self._history, self.progress]
-        told: dict[str, Any] = {"notes": self.notes, "trace": self.trace, "is_settled": True}
+        told: dict[str, Any] = {
+            "notes": self.notes,
+            "trace": self.trace,
+            "is_settled": True,
+            "duals": self.duals,
+        }
         return Outcome(self.values, stop, *effort, options, self.bound, self.proven_infeasible, **told)

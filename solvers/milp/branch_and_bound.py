@@ -12,8 +12,8 @@ from hydromodel.solvers.milp.problem import UNPREPARED, Milp
 from hydromodel.solvers.milp.restating.relaxation import Relaxation, Stage
 from hydromodel.solvers.milp.symmetry import Aggregation
 from hydromodel.solvers.run import PROVEN_GAP, Run
-from hydromodel.translator.graph.restriction import Restriction
 from hydromodel.translator.scaling import beyond_range
+from hydromodel.translator.structure.restriction import Restriction
 
 _FIRST_GAP = 5e-3  # the first solution only shows where the relaxation must be tight
 _GAP_SHARE = 0.02  # of the true gap: solving a loose relaxation more closely than this is wasted
@@ -135,7 +135,10 @@ class BranchAndBound(Step):
             return state.watch() or is_enough or is_over
 
         state.solves += 1
-        return highs.solve(state.budget().seconds_left, watch)
+        answer = highs.solve(state.budget().seconds_left, watch)
+        if answer.verdict == "solved" and state.program.is_linear and not milp.integers:
+            state.duals = highs.row_duals
+        return answer
 
     def _follow_ray(self, point: np.ndarray) -> None:
         """The program is unbounded too if a true point can go on for ever in its linear variables."""

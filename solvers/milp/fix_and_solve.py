@@ -10,7 +10,7 @@ from hydromodel.solvers.milp.engine import Highs
 from hydromodel.solvers.milp.restating.relaxation import Relaxation
 from hydromodel.solvers.nlp import has_ipopt
 from hydromodel.translator.graph.program import Program
-from hydromodel.translator.graph.restriction import Restriction
+from hydromodel.translator.structure.restriction import Restriction
 
 _TANGENT_ROUNDS = 60  # each quarters the error of a square, so far fewer are the rule
 _CROSSINGS = 4  # the first steps across kinks bring nearly all of the gain

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from hydromodel.translator.graph.program import Program
+
 ONE = -1  # in a row's terms, the column that stands for the number 1
 Terms = Iterable[tuple[int, float]]
 
@@ -71,6 +73,14 @@ class LinearProgram:
             matrix=sparse.hstack([self.matrix, slacks, -slacks], format="csr"),
             offset=0.0,
         )
+
+
+def linear_program(program: Program) -> LinearProgram:
+    """Of a program that has no nonlinear term."""
+    weights, constants = program.forms
+    weights, rows = weights[:, : program.size], np.array(program.row_table[1:3]) - constants[:-1]
+    columns = weights[[-1]].toarray()[0], program.lower, program.upper, program.integer
+    return LinearProgram(*columns, weights[:-1], rows[0], rows[1], float(constants[-1]))
 
 
 class Builder:

@@ -13,8 +13,8 @@ from hydromodel.solvers.milp.restating.envelopes import convex_relaxation
 from hydromodel.solvers.milp.steps import WITH_NEIGHBOURHOODS
 from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.program import Program
-from hydromodel.translator.graph.restriction import Restriction
 from hydromodel.translator.structure.gates import find_gates
+from hydromodel.translator.structure.restriction import Restriction
 
 _LARGEST_SMOOTH_PART = 4000  # variables in curved rows; the LP of their tangents is then slower than IPOPT
 _ROOT = {"tol": 1e-7, "mu_strategy": "adaptive"}  # it only guides, and its bound holds at any accuracy

@@ -21,7 +21,7 @@ from hydromodel.solvers.outer.tangents import ContinuousSolve, Cut, inner_rows
 from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.additions import with_rows
 from hydromodel.translator.graph.program import Program, Row
-from hydromodel.translator.graph.restriction import Restriction
+from hydromodel.translator.structure.restriction import Restriction
 
 _MASTER_SHARE = 0.25  # of the time that is left
 _FIRST_GAP, _LEAST_GAP = 1e-3, 1e-4  # of the master; the relaxation itself is seldom tighter

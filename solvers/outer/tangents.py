@@ -23,7 +23,7 @@ from hydromodel.solvers.outer.lifting import users
 from hydromodel.translator.graph.additions import with_rows
 from hydromodel.translator.graph.algebra import affine
 from hydromodel.translator.graph.program import Program, Row
-from hydromodel.translator.graph.restriction import Restriction
+from hydromodel.translator.structure.restriction import Restriction
 
 Cut = tuple[np.ndarray, np.ndarray, float]  # variables, their weights, and the most that their sum may be
 _SETTINGS = {"tol": 1e-8, "max_iter": 300, "mu_strategy": "adaptive"}

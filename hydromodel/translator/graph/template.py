@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.common.errors import PyomoException
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct, GDP_Error
 
 from hydromodel.errors import TranslationError, shortened
@@ -151,7 +152,10 @@ def _input_value(component: Any) -> float:
 
 
 def _variable_bounds(variable: Any) -> tuple[float, float]:
-    if not variable.is_variable_type() or not (variable.is_continuous() or variable.is_integer()):
+    is_usual = type(variable) is VarData and variable.domain is pyo.Reals
+    if not is_usual and not (
+        variable.is_variable_type() and (variable.is_continuous() or variable.is_integer())
+    ):
         raise TranslationError(f"{variable.name}: its domain must be a range of reals or of integers")
     lower, upper = variable.bounds
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 
 from hydromodel._halting import checkpoint
-from hydromodel.solvers.milp.linear import ONE, Builder
+from hydromodel.solvers.milp.linear import ONE, Builder, linear_program
 from hydromodel.solvers.milp.restating.curves import Curve, Outline
 from hydromodel.solvers.milp.restating.pieces import UnsplittableError, X
 from hydromodel.solvers.milp.restating.terms import (
@@ -48,6 +48,13 @@ class Restatement:
         self.terms: dict[int, CurveTerm | ProductTerm] = {}  # by their columns
         self.branches: dict[int, int] = {}  # the binary that says whether a test holds, by the test's column
         self.thresholds: list[Threshold] = []
+        self.implied: list[int] = []  # rows of `base` that others imply
+        self.row_numbers: list[int] = []  # in `base`, of the rows that a best attempt may miss
+        self.row_scales: list[float] = []
+        if program.is_linear and not program.integer.any():
+            self.base = linear_program(program)
+            self.row_numbers, self.row_scales = [*range(len(program.rows))], program.row_table.scales.tolist()
+            return
         self._gates, self._is_binary = find_gates(program), binaries(program).tolist()
         self._columns: dict[Any, int] = {}
         self._curves: dict[Any, Curve | None] = {}
@@ -57,12 +64,10 @@ class Restatement:
             *(side.tolist() for side in (*self._box(program), program.integer)), strict=True
         ):
             self._builder.column(low, high, integer)
-        program_gates, self.implied = dict(self._gates), list[int]()  # rows of `base` that others imply
+        program_gates = dict(self._gates)
         held = {row for gate in self._gates.values() for row in gate.rows}
         zoned = self._add_zones(program)
         objective = self._pressed(self._form(program.objective), UNDER, True)
-        self.row_numbers: list[int] = []  # in `base`, of the rows that a best attempt may miss
-        self.row_scales: list[float] = []
         for index, row in enumerate(program.rows):
             checkpoint()
             if index in zoned:
