@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import Expr_ifExpression, StreamBasedExpressionVisitor
+from pyomo.core.expr import Expr_ifExpression, MonomialTermExpression, StreamBasedExpressionVisitor
 from pyomo.gdp import Disjunct, Disjunction
 
 from hydromodel._companions import lazy_rows
@@ -133,6 +133,9 @@ def _plain_value(expression: Any) -> Any:
         return expression.value
     if kind in native_types:
         return expression
+    if kind is MonomialTermExpression:
+        factor, variable = expression.args
+        return _plain_value(factor) * variable.value
     if expression.is_expression_type():
         return expression._apply_operation([*map(_plain_value, expression.args)])
     return expression(exception=False)

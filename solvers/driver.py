@@ -57,6 +57,7 @@ class Solution:
 class Workspace:
     """What the solves of one model keep for each other, while only its parameters and bounds change."""
 
+    is_sealed: bool = False  # nobody fixes variables or sets their bounds in between
     program: Program | None = None
     engines: dict[str, Any] = field(default_factory=dict)
 
@@ -112,7 +113,11 @@ def run_solver(
     with run.timing(lambda seconds: run.set_aside(_CHECK_PER_READING * seconds, _CHECK_SHARE)):
         try:
             with halting(lambda: run.halt if may_give_up else None):
-                program = workspace.program.refreshed() if workspace.program else read_model(model)
+                program = (
+                    workspace.program.refreshed(workspace.is_sealed)
+                    if workspace.program
+                    else read_model(model)
+                )
                 workspace.program = program
                 program = scaled(program) if found.name in _ENGINES else program
         except Halted:

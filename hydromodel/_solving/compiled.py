@@ -37,7 +37,7 @@ class Compiled:
         if old is not None and old.origin.network == network and update_model(old, system):
             return old
         model = build_model(system, network, is_lean=True, is_updatable=self._is_reused)
-        self._model, self.workspace = model, Workspace()
+        self._model, self.workspace = model, Workspace(is_sealed=True)
         for earlier in () if old is None else old.component_objects(pyo.Var):
             variable = model.find_component(earlier.name) or {}
             for index, member in earlier.items():

@@ -87,7 +87,7 @@ class Guide:
             return build_model(part, network, is_lean=True), Workspace()
         if self._model is None or not update_model(self._model, _open_ended(part)):
             self._model = build_model(_open_ended(part), network, is_lean=True, is_updatable=True)
-            self._workspace = Workspace()
+            self._workspace = Workspace(is_sealed=True)
             self._add_guide(self._model, part)
         now = self._ends[last]
         following = min(int(np.searchsorted(self._edges, now + 1e-9)), len(self._edges) - 1)

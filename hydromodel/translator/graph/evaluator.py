@@ -67,14 +67,26 @@ class _Batch(NamedTuple):
 class Evaluator:
     """For a graph whose first `size` nodes are its leaves. Arrays of values are indexed by node."""
 
-    def __init__(self, graph: Graph, size: int, roots: Iterable[int]) -> None:
+    def __init__(
+        self, graph: Graph, size: int, roots: Iterable[int], earlier: "Evaluator | None" = None
+    ) -> None:
+        """One that was made `earlier`, before the graph grew, is built on. Its nodes stay, used or not."""
         self._size, self._count = size, len(graph.nodes)
+        self._known: set[int] = set(range(size)) if earlier is None else set(earlier._known)
         depth, grouped = [0] * self._count, defaultdict(list)
-        for number in graph.below(roots, known=range(size)):
+        for number in (numbers := graph.below(roots, known=self._known)):
             node = graph.nodes[number]
             depth[number] = 1 + max(map(depth.__getitem__, node.args), default=0)
             grouped[depth[number], node.op].append(number)
-        self._batches = [self._batch(graph, op, numbers) for (_, op), numbers in sorted(grouped.items())]
+        self._known.update(numbers)
+        self._batches: list[_Batch] = [] if earlier is None else [*map(self._widened, earlier._batches)]
+        self._batches += (self._batch(graph, op, numbers) for (_, op), numbers in sorted(grouped.items()))
+
+    def _widened(self, batch: _Batch) -> _Batch:
+        if batch.op != "sum":
+            return batch
+        entries = batch.args.data, batch.args.indices, batch.args.indptr
+        return batch._replace(args=sparse.csr_array(entries, shape=(len(batch.nodes), self._count)))
 
     def arguments(self, *ops: str) -> tuple[np.ndarray, np.ndarray]:
         """The nodes of these operations, and the first argument of each."""

@@ -120,10 +120,10 @@ class Program:
     def size(self) -> int:
         return len(self.variables)
 
-    def refreshed(self) -> "Program":
+    def refreshed(self, only_parameters: bool = False) -> "Program":
         """This program, or one with the present inputs and bounds if they changed."""
         template, first = self._template, self._first or self
-        if (inputs := template.inputs()) == self._inputs:
+        if (inputs := template.inputs(first._inputs if only_parameters else None)) == self._inputs:
             return self
         if template.is_restated:  # its big-M values depend on the inputs
             return read_model(self.model)
@@ -145,6 +145,9 @@ class Program:
             row if touched.isdisjoint(sides) else other._row(constraint, sides, row.scale)
             for row, (constraint, sides) in zip(first.rows, template.rows, strict=True)
         ]
+        if first.is_linear:  # a nonlinear term that has dropped out would still be counted
+            roots = [other.objective, *(row.node for row in other.rows)]
+            other.evaluator = Evaluator(other.graph, other.size, roots, first.evaluator)
         return other
 
     def _copy(self) -> "Program":

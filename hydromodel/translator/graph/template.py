@@ -1,12 +1,13 @@
 """What is active in a Pyomo model: each part is read, restated on a copy, or refused by name."""
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.errors import PyomoException
+from pyomo.common.numeric_types import native_types
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct, GDP_Error
 
 from hydromodel.errors import TranslationError, shortened
@@ -85,10 +86,25 @@ class Template:
         )
         self.components = {leaf: originals.get(id(item), item) for leaf, item in reader.components.items()}
 
-    def inputs(self) -> list[Any]:
-        """For each leaf, its value if it is an input, else its bounds."""
-        components = (self.components[leaf] for leaf in self.leaves)
-        return [_input_value(item) if item.is_fixed() else _variable_bounds(item) for item in components]
+    def inputs(self, earlier: list[Any] | None = None) -> list[Any]:
+        """For each leaf, its value if it is an input, else its bounds.
+
+        Bounds that are plain numbers are taken from the `earlier` inputs, if those are given.
+        """
+        found = [None] * len(self.leaves) if earlier is None else earlier.copy()
+        for position in range(len(found)) if earlier is None else self._parametric:
+            item = self.components[self.leaves[position]]
+            found[position] = _input_value(item) if item.is_fixed() else _variable_bounds(item)
+        return found
+
+    @cached_property
+    def _parametric(self) -> list[int]:
+        items = enumerate(self.components[leaf] for leaf in self.leaves)
+        return [
+            k
+            for k, item in items
+            if item.is_fixed() or not {type(item.lower), type(item.upper)} <= native_types
+        ]
 
 
 def _checked_kinds(model: Model) -> set[str]:
@@ -152,10 +168,7 @@ def _input_value(component: Any) -> float:
 
 
 def _variable_bounds(variable: Any) -> tuple[float, float]:
-    is_usual = type(variable) is VarData and variable.domain is pyo.Reals
-    if not is_usual and not (
-        variable.is_variable_type() and (variable.is_continuous() or variable.is_integer())
-    ):
+    if not variable.is_variable_type() or not (variable.is_continuous() or variable.is_integer()):
         raise TranslationError(f"{variable.name}: its domain must be a range of reals or of integers")
     lower, upper = variable.bounds
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
