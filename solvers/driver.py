@@ -161,7 +161,7 @@ def run_solver(
         signed = program.objective_unit / program.row_units * outcome.duals
         duals = ByComponent([row.constraint for row in program.rows], signed)
     return Solution(
-        solver=outcome.solver or found.name,
+        solver=(name := outcome.solver or found.name),
         seed=run.seed,
         status=status,
         stop=outcome.stop,
@@ -177,8 +177,15 @@ def run_solver(
         prices=prices,
         variables=program.variables,
         unrestricted=rounds.unrestricted,
-        trace=outcome.trace,
+        trace=outcome.trace
+        or [Event(row.seconds, name, "schedule", row.cost) for row in _last_gain(outcome)],
     )
+
+
+def _last_gain(outcome: Outcome) -> list[Progress]:
+    """A solver without steps has its history, so its trace only says when it reached its cost."""
+    feasible = [row for row in outcome.history if not row.violation]
+    return [row for row in feasible if row.cost == feasible[-1].cost][:1]
 
 
 def _pricing_run(run: Run) -> Run:

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from hydromodel._version import __version__
-from hydromodel.cli._exit import BAD_INPUT, INTERRUPTED
+from hydromodel.cli._console import BAD_INPUT, INTERRUPTED
 from hydromodel.errors import HydromodelError, InputWarning
 
 _COMMANDS = ("cases", "solve", "verify", "check", "export", "compare", "reproduce", "audit")

@@ -2,7 +2,7 @@
 
 import click
 
-from hydromodel.cli._output import say
+from hydromodel.cli._console import say
 
 
 @click.command()

@@ -5,7 +5,7 @@ import textwrap
 import click
 
 from hydromodel.cases import CASES, Case, get
-from hydromodel.cli._output import say
+from hydromodel.cli._console import say
 
 
 @click.command()

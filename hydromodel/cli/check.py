@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from hydromodel.cli._exit import INTERRUPTED, NOT_FEASIBLE
-from hydromodel.cli._output import say
+from hydromodel.cli._console import INTERRUPTED, NOT_FEASIBLE, say
+from hydromodel.cli._files import load_changed, set_option
 from hydromodel.errors import InputError, shortened
 
 _MOST_LINES = 30
@@ -14,11 +14,19 @@ _MOST_LINES = 30
 
 @click.command()
 @click.argument("source", metavar="CASE|FILE")
+@set_option
 @click.option("--network", type=click.Choice(["ac", "dc", "none"]), help="AC by default, if there is a net.")
 @click.option("--time-limit", default=30.0, show_default=True, metavar="S", help="Seconds for the search.")
 @click.option("--no-search", is_flag=True, help="Stop after the data and the plain impossibilities.")
 @click.pass_context
-def check(context: click.Context, source: str, network: Any, time_limit: float, no_search: bool) -> None:
+def check(
+    context: click.Context,
+    source: str,
+    changes: tuple[str, ...],
+    network: Any,
+    time_limit: float,
+    no_search: bool,
+) -> None:
     """Report every problem of a file, then whether a schedule exists, or what prevents one.
 
     It stops at the first of three stages that fails: the data (exit status 2), the plain impossibilities, and
@@ -27,7 +35,7 @@ def check(context: click.Context, source: str, network: Any, time_limit: float, 
     If the search fails, the time limit is spent once more on an elastic solve, which minimises the summed
     violation within the variables' limits. Several constraints could often give way, and it shows one such
     choice. The constraints that conflict are those with a dual in that solve, apart from turbine curves and
-    bus balances; finding them needs the ipopt extra. Integers leave no duals, so there the solve is repeated,
+    bus balances. Integers leave no duals, so there the solve is repeated,
     each time holding firm the kinds of constraint that gave way, and all those are listed.
     """
     from hydromodel import api
@@ -39,7 +47,7 @@ def check(context: click.Context, source: str, network: Any, time_limit: float, 
     def explain(heading: str, lines: list[str]) -> None:
         say("\n  ".join([heading, *shortened(lines, _MOST_LINES)]))
 
-    problem = api.load(source)
+    problem = load_changed(source, changes)
     if network is not None and not isinstance(problem, System):
         raise InputError(f"--network: {source} defines a Pyomo model, which is already built")
     reasons = problem.impossibilities(network) if isinstance(problem, System) else []

@@ -10,8 +10,7 @@ from typing import Any
 
 import click
 
-from hydromodel.cli._exit import INTERRUPTED, NOT_FEASIBLE
-from hydromodel.cli._output import say
+from hydromodel.cli._console import INTERRUPTED, NOT_FEASIBLE, say
 from hydromodel.cli.solve import parse_option
 from hydromodel.errors import InputError
 

@@ -7,24 +7,24 @@ import click
 
 from hydromodel._disk.atomic import replacing
 from hydromodel._disk.inputs import inputs_of
-from hydromodel.cli._destinations import check_destination
-from hydromodel.cli._output import say
+from hydromodel.cli._console import say
+from hydromodel.cli._files import check_destination, load_changed, set_option
 
 
 @click.command()
 @click.argument("source", metavar="CASE|FILE")
 @click.argument("destination", metavar="FILE.toml|FILE.xlsx")
+@set_option
 @click.option("--series", metavar="FILE.csv", help="Keep the series in this file, beside the TOML file.")
-def export(source: str, destination: str, series: str | None) -> None:
+def export(source: str, destination: str, changes: tuple[str, ...], series: str | None) -> None:
     """Write a case as a file to edit, or convert a system file.
 
     The file loads back equal to its source. A different file of the same name is kept as NAME.old.toml or
     NAME.old.xlsx.
     """
     from hydromodel import files
-    from hydromodel.files.sources import load
 
-    system = load(source)
+    system = load_changed(source, changes)
     targets, inputs = [Path(destination)], inputs_of(system)
     check_destination(destination, (".toml", ".xlsx"), inputs)
     if series is not None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from hydromodel.cli._output import say
+from hydromodel.cli._console import say
 from hydromodel.cli.compare import running_trials
 
 

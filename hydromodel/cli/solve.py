@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,8 @@ import click
 
 from hydromodel._disk.inputs import inputs_of
 from hydromodel._lazy import load_for_good
-from hydromodel.cli._destinations import check_destination
-from hydromodel.cli._exit import NOT_FEASIBLE
-from hydromodel.cli._output import say
+from hydromodel.cli._console import NOT_FEASIBLE, say
+from hydromodel.cli._files import check_destination, load_changed, set_option
 from hydromodel.cli._progress import progress_bar
 from hydromodel.errors import InputError, shortened
 
@@ -33,6 +33,7 @@ def parse_option(text: str) -> tuple[str, Any]:
 
 @click.command()
 @click.argument("source", metavar="CASE|FILE")
+@set_option
 @click.option("--solver", default="hybrid", show_default=True, metavar="NAME", help=f"One of {_SOLVERS}.")
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Makes the search repeatable.")
 @click.option("--time-limit", type=float, metavar="S", help="Seconds to build the model and solve it.")
@@ -51,10 +52,13 @@ def parse_option(text: str) -> tuple[str, Any]:
 @click.option("--option", "options", multiple=True, metavar="KEY=VALUE", help="Any solver parameter.")
 @click.option("--out", multiple=True, metavar="FILE", help="Write the result: .json, .csv or .xlsx.")
 @click.option("--report", metavar="FILE.html", help="Write a self-contained report.")
+@click.option("--verbose", is_flag=True, help="Show which step found each schedule and bound.")
 @click.pass_context
 def solve(
     context: click.Context,
     source: str,
+    changes: tuple[str, ...],
+    verbose: bool,
     nests: int | None,
     protocol: str | None,
     options: tuple[str, ...],
@@ -64,14 +68,15 @@ def solve(
 ) -> None:
     """Find a schedule for a case, a system file, or a Python file with a System or a Pyomo model.
 
-    Destinations are checked before the solve starts, and --out and --option may be repeated. The first Ctrl-C
-    stops the search and keeps the best schedule. A run that finds no feasible schedule still writes its best
-    attempt, and names its worst violations.
+    Destinations are checked before the solve starts, and --set, --out and --option may be repeated. The
+    first Ctrl-C stops the search and keeps the best schedule. A run that finds no feasible schedule still
+    writes its best attempt, and names its worst violations.
     """
     load_for_good("hydromodel.api")
     from hydromodel import api
-    from hydromodel.results.digest import digest
     from hydromodel.results.export import ENDINGS
+    from hydromodel.results.shown.digest import digest
+    from hydromodel.results.shown.trace import trace_table
     from hydromodel.results.summary import cut_short
     from hydromodel.system import System
 
@@ -84,7 +89,7 @@ def solve(
 
     settings["paper"] = protocol or settings["paper"]
 
-    problem = api.load(source)
+    problem = load_changed(source, changes)
     inputs = [*inputs_of(problem), *([Path(settings["warm_start"])] if settings["warm_start"] else [])]
     for path in out:
         check_destination(path, ENDINGS, inputs)
@@ -100,6 +105,8 @@ def solve(
     say(result.summary())
     if result.feasible and result.units and result.stop != "unbounded":
         say(f"\n{digest(result)}")
+    if verbose and result.trace:
+        say(f"\n{trace_table(result).text()}")
     for path in out:
         result.save(path)
         say(f"Wrote {path}")
@@ -113,5 +120,10 @@ def solve(
             flag = "time-limit" if result.stop == "time" else result.stop
             click.echo(f"A schedule may still exist: {cause}. --{flag} allows more.", err=True)
         elif not result.impossibilities and result.stop != "interrupted":
-            click.echo(f"`hydromodel check {source}` looks for the constraints that conflict.", err=True)
+            command = (
+                shlex.join(["check", source, *(f"--set={each}" for each in changes)])
+                if changes
+                else f"check {source}"
+            )
+            click.echo(f"`hydromodel {command}` looks for the constraints that conflict.", err=True)
         context.exit(NOT_FEASIBLE)

@@ -4,17 +4,20 @@ from typing import Any
 
 import click
 
-from hydromodel.cli._exit import NOT_FEASIBLE
-from hydromodel.cli._output import say
+from hydromodel.cli._console import NOT_FEASIBLE, say
+from hydromodel.cli._files import load_changed, set_option
 
 
 @click.command()
 @click.argument("source", metavar="CASE|FILE")
 @click.argument("schedule", metavar="RESULT|SCHEDULE")
+@set_option
 @click.option("--network", type=click.Choice(["ac", "dc", "none"]), help="By default as the result says.")
 @click.option("--exact", is_flag=True, help="Make no allowance for rounded figures.")
 @click.pass_context
-def verify(context: click.Context, source: str, schedule: str, network: Any, exact: bool) -> None:
+def verify(
+    context: click.Context, source: str, schedule: str, changes: tuple[str, ...], network: Any, exact: bool
+) -> None:
     """Recompute a result, or a schedule typed from a paper, from its decisions.
 
     It reads JSON, CSV and workbooks, and fails if the schedule is infeasible or a stated figure differs from
@@ -22,7 +25,9 @@ def verify(context: click.Context, source: str, schedule: str, network: Any, exa
     """
     from hydromodel.results import verification
 
-    outcome = verification.verify(source, schedule, network=network, exact=exact)
+    outcome = verification.verify(
+        load_changed(source, changes) if changes else source, schedule, network=network, exact=exact
+    )
     say(outcome.summary())
     if not outcome.passed:
         context.exit(NOT_FEASIBLE)

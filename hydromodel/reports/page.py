@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from hydromodel._version import __version__
 from hydromodel.reports.chart import Chart, NothingToPlotError, hide_noise, inline_svg, on_page
 from hydromodel.reports.interactive import packed_charts, packed_plotly
-from hydromodel.results.tables import Table
+from hydromodel.results.shown.tables import Table
 
 
 class Tile(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from hydromodel.feasibility import Violation
-from hydromodel.solvers.run import Progress, relative_gap
+from hydromodel.solvers.run import Event, Progress, relative_gap
 from hydromodel.system import System
 
 # In a file, null stands for a number that is not finite.
@@ -49,6 +49,7 @@ class Contents:
     network: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, Number] = field(default_factory=dict)  # those that the user declared, by name
     history: list[Progress] = field(default_factory=list)
+    trace: list[Event] = field(default_factory=list)
     kinds: dict[str, str] = field(default_factory=dict)  # of the devices whose classes are the user's own
     system: System | None = field(default=None, compare=False)  # not stored in files
 

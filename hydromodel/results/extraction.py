@@ -64,6 +64,7 @@ def result_of(model: Model, solution: Solution, must_stop: Callable[[], bool] = 
         options=plain(solution.options),
         notes=list(solution.notes),
         history=list(solution.history),
+        trace=list(solution.trace),
         **contents(model, pricing.one_sided(model, solution) if check.feasible else {}),
     )
     result.notes += [*pricing.notes(model, result, solution), *tailwater_notes(result)]

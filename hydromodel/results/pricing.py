@@ -10,9 +10,9 @@ from hydromodel.errors import shortened
 from hydromodel.feasibility import Model
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.parts import Origin
-from hydromodel.results.calendar import Calendar
 from hydromodel.results.contents import SeriesByName
 from hydromodel.results.result import Result
+from hydromodel.results.shown.calendar import Calendar
 from hydromodel.solvers.driver import Solution
 from hydromodel.solvers.finishing.prices import Prices
 from hydromodel.solvers.run import Run

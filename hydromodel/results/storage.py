@@ -8,7 +8,7 @@ from dataclasses import MISSING, asdict, fields
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
@@ -17,7 +17,7 @@ from hydromodel._version import __version__
 from hydromodel.errors import InputError, shortened
 from hydromodel.feasibility import Violation
 from hydromodel.results.contents import Contents, Distance, Number
-from hydromodel.solvers.run import Progress
+from hydromodel.solvers.run import Event, Progress
 
 FORMAT = 1
 _MOST_MEGABYTES = 500
@@ -36,6 +36,7 @@ def _schema() -> type[BaseModel]:
     """What may stand in a file. A key that is left out takes the Result's default."""
     types = {each.name: each.type for each in fields(Contents) if each.name != "system"}
     types |= {"violations": list[_StoredViolation], "history": list[tuple[int, int, float, Number, Distance]]}
+    types["trace"] = list[tuple[float, str, Literal["schedule", "bound", "distrusted"], Distance]]
     required = {each.name for each in fields(Contents) if each.default is each.default_factory is MISSING}
     keys: dict[str, Any] = {name: (kind, ... if name in required else None) for name, kind in types.items()}
     return create_model("Stored", **keys)
@@ -111,4 +112,5 @@ def fields_of(data: Any, place: str) -> dict[str, Any]:
     stored["status"] = stored.get("status") or ("feasible" if stored["feasible"] else "unknown")
     stored["violations"] = tuple(Violation(**violation) for violation in stored.get("violations", ()))
     stored["history"] = [Progress(*row) for row in stored.get("history", ())]
+    stored["trace"] = [Event(*row) for row in stored.get("trace", ())]
     return stored

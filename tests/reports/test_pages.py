@@ -11,7 +11,7 @@ import pytest
 
 from hydromodel import InputError, Result, System, ThermalUnit, cases, compare, load, solve
 from hydromodel.reports.result.page import schedule_figures
-from hydromodel.results.tables import Column, Table
+from hydromodel.results.shown.tables import Column, Table
 from hydromodel.solvers import Progress
 from hydromodel.solvers.cuckoo import VARIANTS, Variant
 

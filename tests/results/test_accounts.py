@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from hydromodel import Battery, HydroPlant, Market, Profile, Result, System, ThermalUnit, cases, solve, verify
-from hydromodel.results.accounts import accounts
-from hydromodel.results.digest import digest
+from hydromodel.results.shown.accounts import accounts
+from hydromodel.results.shown.digest import digest
 
 
 def rows_of(result, *most):

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from hydromodel.reports.chart import on_page
-from hydromodel.results.accounts import STORAGE
+from hydromodel.results.shown.accounts import STORAGE
 
 # From the bottom of the stack. A printed figure has shades of one colour for each kind; a page has hues.
 KINDS = {

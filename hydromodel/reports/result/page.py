@@ -12,9 +12,10 @@ from hydromodel.reports.result.plots import MOST_PANELS, ResultPlots
 from hydromodel.reports.result.schedule_plots import series_of
 from hydromodel.reports.result.schedule_tables import operation, schedules, unit_costs
 from hydromodel.results import Result, security
-from hydromodel.results.calendar import Calendar
+from hydromodel.results.shown.calendar import Calendar
+from hydromodel.results.shown.tables import Column, Table
+from hydromodel.results.shown.trace import trace_table
 from hydromodel.results.summary import UNBOUNDED, cut_short, is_empty, money, outlays, sales, shed_mwh
-from hydromodel.results.tables import Column, Table
 
 _VERDICTS = {
     "optimal": "Feasible, and proven optimal",
@@ -159,6 +160,9 @@ def _tables(result: Result) -> Iterator[Section]:
     yield from _outages(result.network.get("security", {}), calendar)
     yield from operation(result)
     yield from _variables(result, _MOST_VARIABLES)
+    if len(result.trace) > 1:
+        text = "Which step found each better schedule or bound, and when."
+        yield Section("How it was found", text, table=trace_table(result), folded=True)
 
 
 def _outages(found: dict, calendar: Calendar) -> Iterator[Section]:

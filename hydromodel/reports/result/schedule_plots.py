@@ -28,7 +28,7 @@ from hydromodel.reports.chart import (
 from hydromodel.reports.result.colours import KINDS, colours_of
 from hydromodel.reports.result.timeline import Timeline
 from hydromodel.results import Result
-from hydromodel.results.accounts import kind_of
+from hydromodel.results.shown.accounts import kind_of
 
 MOST_LAYERS = 12
 _NAMED_PER_KIND = 4

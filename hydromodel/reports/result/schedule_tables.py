@@ -7,9 +7,9 @@ from itertools import pairwise
 from hydromodel.reports.page import Section
 from hydromodel.reports.result.schedule_plots import energy, is_known, series_of
 from hydromodel.results import Result
-from hydromodel.results.accounts import accounts
-from hydromodel.results.calendar import Calendar
-from hydromodel.results.tables import Column, Table
+from hydromodel.results.shown.accounts import accounts
+from hydromodel.results.shown.calendar import Calendar
+from hydromodel.results.shown.tables import Column, Table
 
 _MOST_UNFOLDED = 25  # rows
 _MOST_UNITS = 100  # in a table by period

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from hydromodel.results.calendar import Calendar
+from hydromodel.results.shown.calendar import Calendar
 
 Ticks = dict[float, str]  # labels, by hours from the start
 _HOURS = (0.25, 1, 2, 3, 6, 12)

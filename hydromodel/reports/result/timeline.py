@@ -10,7 +10,7 @@ from matplotlib.ticker import MultipleLocator
 from hydromodel.reports.chart import Chart, describe, literal, new_chart, on_page
 from hydromodel.reports.result import time_ticks
 from hydromodel.results import Result
-from hydromodel.results.calendar import Calendar
+from hydromodel.results.shown.calendar import Calendar
 
 _TICK_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 72, 168, 336, 720)
 _MOST_AS_VECTORS = 400  # periods; more would swell a page, whose scripts have the numbers anyway

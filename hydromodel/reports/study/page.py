@@ -9,8 +9,8 @@ from hydromodel.reports.page import Page, Section, Tile, figures
 from hydromodel.reports.result.page import schedule_figures
 from hydromodel.reports.result.schedule_tables import schedules, unit_costs
 from hydromodel.reports.study.plots import MOST_CURVES, StudyPlots
+from hydromodel.results.shown.tables import spans
 from hydromodel.results.summary import money
-from hydromodel.results.tables import spans
 from hydromodel.results.trials.analysis import Analysis
 from hydromodel.results.trials.plan import ENGINES, REFERENCE
 from hydromodel.results.trials.significance import LEVEL

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from hydromodel.errors import InputError, did_you_mean, shortened
+from hydromodel.results.shown.tables import Table, spans
 from hydromodel.results.summary import UNBOUNDED, money
-from hydromodel.results.tables import Table, spans
 from hydromodel.results.trials import tables
 from hydromodel.results.trials.plan import ENGINES, HYBRID_MOST_SOLVES, HYBRID_STALL, REFERENCE, SCIP_STALL
 from hydromodel.results.trials.significance import SAME_COST, is_too_small

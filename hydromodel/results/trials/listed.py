@@ -5,8 +5,8 @@ from decimal import Decimal
 from typing import Any
 
 from hydromodel.cases.papers.records import Listing, Paper
+from hydromodel.results.shown.tables import Column, Table
 from hydromodel.results.summary import money
-from hydromodel.results.tables import Column, Table
 
 CBIA_GHZ = 1.8  # the clock to which CBIA's eq. 23 adjusts times
 BoundOf = Callable[[str], float | None]  # by a case's name

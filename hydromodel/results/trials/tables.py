@@ -7,8 +7,8 @@ from typing import Any
 
 from hydromodel import cases
 from hydromodel.cases.papers import PAPERS
+from hydromodel.results.shown.tables import Column, Table
 from hydromodel.results.summary import money
-from hydromodel.results.tables import Column, Table
 from hydromodel.results.trials.listed import CBIA_GHZ, listed_costs
 from hydromodel.results.trials.plan import Plan, Task
 from hydromodel.results.trials.significance import friedman, pairwise_tests

@@ -10,8 +10,8 @@ from hydromodel.cases import Published
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.feasibility import TOLERANCE, Violation
 from hydromodel.results import Result
+from hydromodel.results.shown.tables import spans
 from hydromodel.results.summary import money
-from hydromodel.results.tables import spans
 from hydromodel.results.trials.listed import as_printed, last_digit
 from hydromodel.results.verification import Verification, verify
 from hydromodel.studies.auditing.yardstick import Yardstick, ipopt_schedule

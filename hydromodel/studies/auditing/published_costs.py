@@ -10,8 +10,8 @@ from hydromodel import cases
 from hydromodel.cases.papers import PAPERS
 from hydromodel.errors import InputError
 from hydromodel.reports.page import Page, Section
+from hydromodel.results.shown.tables import Column, Table
 from hydromodel.results.summary import money
-from hydromodel.results.tables import Column, Table
 from hydromodel.results.trials.listed import as_printed, listed_costs
 from hydromodel.results.verification import Verification, verify
 from hydromodel.solvers.registry import has_ipopt

@@ -12,8 +12,8 @@ from hydromodel._disk.atomic import write_text
 from hydromodel._disk.spreadsheets import write_csv
 from hydromodel.cases.papers.records import Listing, Paper
 from hydromodel.reports.page import Page, Section, Tile
+from hydromodel.results.shown.tables import Column, Table
 from hydromodel.results.summary import money
-from hydromodel.results.tables import Column, Table
 from hydromodel.results.trials.listed import listed_costs
 from hydromodel.results.verification import verify
 from hydromodel.solvers.registry import has_ipopt

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from hydromodel.cases.papers.records import Paper, Row
+from hydromodel.results.shown.tables import Column, Table
 from hydromodel.results.summary import money
-from hydromodel.results.tables import Column, Table
 from hydromodel.results.trials.analysis import Analysis
 from hydromodel.results.trials.listed import CBIA_GHZ, as_printed, is_below, last_digit
 from hydromodel.results.trials.significance import LEVEL, is_too_small

@@ -1,10 +1,14 @@
-"""Printing to the standard output, for every command."""
+"""What every command prints with, and its exit statuses beside 0 for done and feasible."""
 
 import os
 import sys
 from pathlib import Path
 
 import click
+
+NOT_FEASIBLE = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def say(text: str) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from hydromodel.errors import shortened
-from hydromodel.results.accounts import accounts
 from hydromodel.results.contents import Contents
+from hydromodel.results.shown.accounts import accounts
 from hydromodel.results.summary import block
 
 _MOST_UNITS = 16

@@ -1,12 +1,37 @@
-"""Refusing an output file before the work is done, rather than after."""
+"""The problem that a command reads, with its changes, and the places that it may write to."""
 
 import os
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
+
+import click
 
 from hydromodel._disk.inputs import refuse_replacing
 from hydromodel.errors import InputError
+
+set_option = click.option(
+    "--set",
+    "changes",
+    multiple=True,
+    metavar="ADDRESS=VALUE",
+    help="Change a datum, as in Spot.price=prices.csv.",
+)
+
+
+def load_changed(source: str, changes: tuple[str, ...]) -> Any:
+    from hydromodel._solving.parameters import Parameters
+    from hydromodel.files.changes import typed_values, with_typed_changes
+    from hydromodel.files.sources import load
+    from hydromodel.system import System
+
+    problem = load(source)
+    if changes and isinstance(problem, System):
+        return with_typed_changes(problem, changes)
+    if changes:
+        Parameters(problem).change(typed_values(changes))
+    return problem
 
 
 def check_destination(path: str, endings: Sequence[str], inputs: Iterable[Path]) -> None:

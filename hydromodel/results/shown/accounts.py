@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from hydromodel.results.contents import Contents
+from hydromodel.results.shown.tables import Column, Table
 from hydromodel.results.summary import shed_mwh
-from hydromodel.results.tables import Column, Table
 
 Row = dict[str, Any]
 STORAGE = "battery"

@@ -1,0 +1,1 @@
+"""A result's contents as tables and dates for people to read."""
