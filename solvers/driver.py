@@ -15,7 +15,7 @@ from hydromodel.solvers.finishing.prices import ByComponent, Prices
 from hydromodel.solvers.finishing.tidying import tidied
 from hydromodel.solvers.lazy_rows import Rounds, Unrestricted
 from hydromodel.solvers.registry import find_solver
-from hydromodel.solvers.run import Event, Progress, Run, Solver, Stop, gap_is_closed
+from hydromodel.solvers.run import Event, Outcome, Progress, Run, Solver, Stop, gap_is_closed
 from hydromodel.solvers.step_lists import StepList
 from hydromodel.translator import Program, read_model
 from hydromodel.translator.scaling import scaled

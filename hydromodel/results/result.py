@@ -31,8 +31,8 @@ class Result(Contents):
       `unbounded`, the cost is that of an arbitrary point.
     - `history`: rows of iteration, evaluations, seconds, best cost and its violation. A cuckoo search keeps
       rows that are 3% apart.
-    - `trace`: rows of seconds, step, kind and value, for each better "schedule" and "bound" that a step found,
-      and for a relaxation that was "distrusted".
+    - `trace`: rows of seconds, step, kind and value, for each better "schedule" and "bound" that a step
+      found, and for a relaxation that was "distrusted".
     - `hours`, `timestamps`, `timezone`, `volume_unit`, `flow_unit`, `currency`: periods and units.
     - `totals`: `load_mw`, and where they apply `price`, `loss_mw`, `shed_mw` and `reserve_price`.
     - `units`: each unit's `power_mw`. Hydro plants have `discharge`, `spill`, and with a reservoir `volume`;
