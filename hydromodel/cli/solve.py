@@ -120,10 +120,9 @@ def solve(
             flag = "time-limit" if result.stop == "time" else result.stop
             click.echo(f"A schedule may still exist: {cause}. --{flag} allows more.", err=True)
         elif not result.impossibilities and result.stop != "interrupted":
-            command = (
-                shlex.join(["check", source, *(f"--set={each}" for each in changes)])
-                if changes
-                else f"check {source}"
+            flags = [f"--set={each}" for each in changes] + [f"--network={settings['network']}"] * bool(
+                settings["network"]
             )
+            command = f"check {source} {shlex.join(flags)}".strip()
             click.echo(f"`hydromodel {command}` looks for the constraints that conflict.", err=True)
         context.exit(NOT_FEASIBLE)

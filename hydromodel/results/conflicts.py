@@ -111,11 +111,9 @@ def conflict(model: Model, time_limit: float) -> list[str]:
     origin = origin_of(model)
     if has_integers(model) and (origin is None or origin.network != "ac" or origin.timetables):
         return _lines(origin, _stretched(model, origin, time_limit))
-    if not has_ipopt():
-        return []
     elastic = _closed(model)
     pyo.TransformationFactory("core.add_slack_variables").apply_to(elastic)
-    solution = solve_model(elastic, "ipopt", seed=0, time_limit=time_limit)
+    solution = solve_model(elastic, "ipopt" if has_ipopt() else "highs", seed=0, time_limit=time_limit)
     if solution.stop != "converged" or solution.check.cost <= TOLERANCE:
         return []
     return _lines(origin, [row for row, dual in solution.duals.items() if abs(dual) > _LEAST_DUAL])
