@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import networkx as nx
 import numpy as np
 
 from hydromodel.solvers.local.dive import KINK_STAGE, LAST_STAGE, Diver, Plan
@@ -23,6 +24,7 @@ _JUMP_SIZE = 0.1  # of a variable's range: enough to leave a basin, and still a 
 _AGREEING_JUMPS = 40  # in a row that find no other optimum, after which none is made
 _FEWEST_FLIPS = 40  # that fail before kinks are settled; among few kinks, most draws repeat an earlier one
 _SHORTEST_FLIGHT = 5  # groups reopened; a kink flies alone
+_TIED_SHARE = 0.7  # of the flights: those that reopen neighbours, where ramps or the like tie groups
 _NOISE_FROM, _NOISE_TO = (
     (0.01, 0.001),
     (0.5, 0.3),
@@ -136,7 +138,7 @@ class _Search:
         return solve if solve.converged else None
 
     def _refreshed(self, nests: list[Solve], base: Solve, stage: int) -> list[Solve]:
-        """For a generation in which every flight had been tried before."""
+        """The cuts leave nothing to try. They are blind to the arcs' curvature, and so may be wrong."""
         if not self.stop and (fresh := self._lay(base, stage)):
             self._nlp.polish(fresh)
             return sorted([*nests, fresh], key=lambda nest: nest.objective)[: self._settings.nests]
@@ -168,6 +170,11 @@ class _Search:
         """The choices of a Lévy-distributed number of the groups."""
         count = min(int(fewest * self._settings.levy(self._rng)), len(groups))
         picked = self._rng.choice(len(groups), count, replace=False)
+        if self._diver.ties.has_node(first := groups[picked[0]][0]) and self._rng.random() < _TIED_SHARE:
+            distances = nx.shortest_path_length(self._diver.ties, first)
+            picked = np.argsort([distances.get(group[0], math.inf) + self._rng.random() for group in groups])[
+                :count
+            ]
         return [index for number in picked for index in groups[number]]
 
     def _jump(self, nest: Solve, stage: int) -> Solve | None:

@@ -4,8 +4,10 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 
+from hydromodel.solvers.local.cuts import Cuts
 from hydromodel.solvers.local.nlp import Nlp
 from hydromodel.solvers.local.rounding import Noise, rank_options
 from hydromodel.solvers.loop.state import State
@@ -41,6 +43,7 @@ class Diver:
         self.stages: dict[int, list[list[int]]] = defaultdict(list)
         for group in self.groups:
             self.stages[_STAGES[type(self._choices[group[0]])]].append(group)
+        self.ties, self._cuts = _ties(nlp.engine.relaxation, self.groups), Cuts(nlp.engine)
         self._tried: set[int] = set()
         self._failures = 0  # in the present dive
 
@@ -49,7 +52,8 @@ class Diver:
 
     def solve(self, options: np.ndarray, start: Solve) -> Solve:
         self._tried.add(hash(options.tobytes()))
-        return self._nlp.solve(options, start)
+        self._cuts.add(solve := self._nlp.solve(options, start))
+        return solve
 
     def dive(self, solve: Solve, plan: Plan) -> Solve | None:
         """The solve with no choice left unsettled; None if the dive fails, is stopped, or is cut off."""
@@ -86,8 +90,9 @@ class Diver:
         rows = self._ranked(solve, batch, plan.noise)
         candidates = np.tile(solve.options, (len(rows), 1))
         candidates[:, batch] = rows
+        ordered = candidates if plan.cutoff == math.inf else self._cuts.promising(candidates, plan.cutoff)
         misses, tries = 0, _TRIES_FOR_ONE if len(groups) == 1 else 1
-        for options in filter(self.is_new, candidates):
+        for options in filter(self.is_new, ordered):
             if nlp.stop or self._failures > _FAILURES_AT_MOST or misses == _MISSES_AT_MOST:
                 return None
             attempt = self.solve(options.copy(), solve)
@@ -132,3 +137,14 @@ def _grouped(relaxation: Relaxation) -> list[list[int]]:
                 groups.append([rippled.pop(leaf) for leaf in members])
     grouped = {index for group in groups for index in group}
     return groups + [[index] for index in range(len(choices)) if index not in grouped]
+
+
+def _ties(relaxation: Relaxation, groups: list[list[int]]) -> nx.Graph:
+    """Groups, by their first choice, with an edge where a row ties just two, as a ramp limit does."""
+    owners = {relaxation.leaves[relaxation.choices[i].variable]: group[0] for group in groups for i in group}
+    ties = nx.Graph()
+    for row in relaxation.rows if owners else ():
+        tied = {owners[node] for node in relaxation.graph.terms(row.node)[0] if node in owners}
+        if len(tied) == 2:
+            ties.add_edge(*sorted(tied))
+    return ties
