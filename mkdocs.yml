@@ -49,7 +49,9 @@ nav:
       - how-to/river.md
       - how-to/network.md
       - how-to/congestion.md
+      - how-to/solve-again.md
       - how-to/own-equations.md
+      - how-to/own-component.md
       - how-to/compare.md
       - how-to/own-algorithm.md
       - how-to/check-a-paper.md

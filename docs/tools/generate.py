@@ -26,13 +26,24 @@ MARK = "<!-- Generated from the source by docs/tools/generate.py. Do not edit. -
 
 # The public names by section, each class with the members that are public.
 API = {
-    "Loading and solving": {"load": "", "save": "", "solve": "", "verify": ""},
+    "Loading and solving": {
+        "load": "",
+        "save": "",
+        "solve": "",
+        "prepare": "",
+        "Prepared": "solve",
+        "verify": "",
+    },
     "Declaring a system": {
-        "System": "replace replace_unit to_pyomo impossibilities cascade",
+        "System": "changed replace replace_unit to_pyomo impossibilities cascade",
         "ThermalUnit": "replace",
         "HydroPlant": "replace",
         **dict.fromkeys(["WindFarm", "Profile", "Market", "Battery", "Losses"], ""),
         "Network": "replace",
+    },
+    "Components of your own": {
+        "Device": "power_range build recover impossibilities",
+        "formulation.devices.Parts": "decision stock inject cost reserve release series rule avoid",
     },
     "Results": {
         "Result": "power discharge spill volume on prices water_values profit revenue table schedule "
@@ -144,7 +155,7 @@ def api() -> Iterator[str]:
         yield f"## {section}"
         for path, members in names.items():
             thing, name = resolve_name(f"hydromodel.{path}"), path.rpartition(".")[2]
-            yield f"### {name if path.count('.') > 2 else path}"
+            yield f"### {name if path.count('.') > 2 or name == 'Parts' else path}"
             yield from described(f"hydromodel.{path}", thing)
             for member in members.split():
                 yield f"#### {name}.{member}"
