@@ -18,7 +18,7 @@ from hydromodel.solvers.registry import find_solver
 from hydromodel.solvers.run import Event, Outcome, Progress, Run, Solver, Stop, gap_is_closed
 from hydromodel.solvers.step_lists import StepList
 from hydromodel.translator import Program, read_model
-from hydromodel.translator.scaling import scaled
+from hydromodel.translator.scaling import Scaler
 
 # The final check costs about half of what reading the model did, and may have a tenth of the limit.
 _CHECK_PER_READING, _CHECK_SHARE = 0.5, 0.1
@@ -59,6 +59,7 @@ class Workspace:
 
     is_sealed: bool = False  # nobody fixes variables or sets their bounds in between
     program: Program | None = None
+    scaler: Scaler = field(default_factory=Scaler)
     engines: dict[str, Any] = field(default_factory=dict)
 
 
@@ -119,7 +120,7 @@ def run_solver(
                     else read_model(model)
                 )
                 workspace.program = program
-                program = scaled(program) if found.name in _ENGINES else program
+                program = workspace.scaler.scaled(program) if found.name in _ENGINES else program
         except Halted:
             return unstarted(found.name, run, "translated")
     with run.catching_interrupts():

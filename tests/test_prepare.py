@@ -178,7 +178,7 @@ def test_a_head_follows_the_first_volume():
         volume=(0, 8),
         volume_initial=7,
         level_curve=[(0, 150), (8, 190)],
-        water_value=[(0, 9000), (4, 5000)],
+        water_value=[(0, 9000), (8, 5000)],
     )
     system = System(
         flow_unit="m3/s", volume_unit="hm3", hydro=[lake], markets=[Market(name="Spot", price=[30, 80, 45])]
@@ -200,8 +200,8 @@ def test_windows_after_the_first_build_nothing_until_the_last(built):
     system = river(48)
     result = solve(system, window=12, step=6, seed=1)
     assert result.feasible
-    # The outline, two windows since the first has one earlier release and the others a list, the last, the whole.
-    assert len(built) <= 5
+    # Of seven windows the first and the last are built; so are the outline and the whole.
+    assert len(built) == 4
     assert result.cost == pytest.approx(solve(system).cost, rel=0.01)
 
 

@@ -5,6 +5,7 @@ objective of an unusual size gets a unit of its own. Units are powers of two, wh
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
@@ -12,34 +13,60 @@ from scipy import sparse
 
 from hydromodel._companions import relaxables
 from hydromodel.errors import TranslationError
-from hydromodel.translator.graph.evaluator import Forms
+from hydromodel.translator.graph.evaluator import Evaluator, Forms
 from hydromodel.translator.graph.nodes import Graph
-from hydromodel.translator.graph.program import Program
+from hydromodel.translator.graph.program import Program, Row
 from hydromodel.translator.structure.big_m import tightened
 
 # Sizes that are left alone, and the size that any other is given.
 _VARIABLES, _OPEN_VARIABLES, _GOAL = (2.0**-3, 2.0**13), (2.0**-10, 2.0**20), 2.0**7
 _ROWS, _OBJECTIVES, _OBJECTIVE_GOAL = (2.0**-7, 2.0**24), (1.0, 2.0**16), 2.0**10
+_DRIFT = 10  # doublings by which a unit may be off before it is chosen again
 _HEADROOM = 64.0  # by which a variable's term may exceed the typical one of its rows
 
 
-def scaled(program: Program) -> Program:
-    """The program itself if all its sizes are ordinary."""
-    with PauseGC(), np.errstate(all="ignore"):
-        program = tightened(program)
-        inner = program.evaluator.inner_sums()
-        of_leaves, has_limit = _variable_sizes(program, program.evaluator.forms(inner))
-        sizes = program.evaluator.sizes(of_leaves)
-        units = np.ones(len(sizes))
-        units[inner] = _unit(sizes[inner], _OPEN_VARIABLES)
-        units[: program.size] = np.where(
-            has_limit, _unit(of_leaves, _VARIABLES), _unit(of_leaves, _OPEN_VARIABLES)
-        )
-        units[: program.size][program.integer] = 1.0
-        of_rows, of_objective = _row_units(program, sizes), _objective_unit(program, sizes)
-        if of_objective == 1 and (units == 1).all() and (of_rows == 1).all():
-            return program
-        return _restated(program, units.tolist(), of_objective, of_rows)
+class _Units(NamedTuple):
+    nodes: np.ndarray  # of the variables and of the inner sums, and 1 for any other node
+    objective: float
+    rows: np.ndarray
+
+
+class Scaler:
+    """For the programs of one model in turn. Units stay while they still suit, so that a basis does too."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Program, _Units, Program] | None = None
+
+    def scaled(self, program: Program) -> Program:
+        """The program itself if all its sizes are ordinary."""
+        with PauseGC(), np.errstate(all="ignore"):
+            units = _units(program := tightened(program))
+            if self._last is not None and program.is_linear and _are_near(program, units, *self._last[:2]):
+                source, units, first = self._last
+                return program if first is source else _restated(program, units, (source, first))
+            is_ordinary = units.objective == 1 and (units.nodes == 1).all() and (units.rows == 1).all()
+            self._last = program, units, program if is_ordinary else _restated(program, units)
+            return self._last[2]
+
+
+def _units(program: Program) -> _Units:
+    inner = program.evaluator.inner_sums()
+    of_leaves, has_limit = _variable_sizes(program, program.evaluator.forms(inner))
+    sizes = program.evaluator.sizes(of_leaves)
+    units = np.ones(len(sizes))
+    units[inner] = _unit(sizes[inner], _OPEN_VARIABLES)
+    own = np.where(has_limit, _unit(of_leaves, _VARIABLES), _unit(of_leaves, _OPEN_VARIABLES))
+    units[: program.size] = np.where(program.integer, 1.0, own)
+    return _Units(units, _objective_unit(program, sizes), _row_units(program, sizes))
+
+
+def _are_near(program: Program, units: _Units, earlier: Program, theirs: _Units) -> bool:
+    if program.original is not earlier.original or not earlier.is_linear:
+        return False
+    ours, old = (
+        np.concatenate([each.nodes[: program.size], [each.objective], each.rows]) for each in (units, theirs)
+    )
+    return bool((np.abs(np.log2(ours / old)) <= _DRIFT).all())
 
 
 def beyond_range(program: Program, engine: str) -> TranslationError:
@@ -106,13 +133,15 @@ def _objective_unit(program: Program, sizes: np.ndarray) -> float:
     return float(_power_of_two(size / _OBJECTIVE_GOAL))
 
 
-def _restated(program: Program, units: list[float], of_objective: float, of_rows: np.ndarray) -> Program:
-    """`units` has those of the variables and of the inner sums. Products and the like inherit theirs."""
-    source, graph, nodes = program.graph, Graph(program.size), dict(enumerate(range(program.size)))
-    roots = [
-        (program.objective, of_objective),
-        *zip(program.row_table.nodes.tolist(), of_rows.tolist(), strict=True),
-    ]
+def _restated(program: Program, given: _Units, earlier: tuple[Program, Program] | None = None) -> Program:
+    """Products and the like inherit their units. `earlier` is a linear program, as read and in these units."""
+    source, graph = program.graph, Graph(program.size) if earlier is None else earlier[1].graph.copy()
+    units = [*given.nodes.tolist(), *[1.0] * (len(source.nodes) - len(given.nodes))]
+    nodes, of_objective, of_rows = dict(enumerate(range(program.size))), given.objective, given.rows
+    rows = [] if earlier is None else list(earlier[1].rows)
+    rows += program.rows[len(rows) :]
+    due = [k for k, row in enumerate(program.rows) if earlier is None or row is not earlier[0].rows[k]]
+    roots = [(program.objective, of_objective), *((program.rows[k].node, of_rows[k].item()) for k in due)]
 
     def counted_in(number: int, unit: float) -> int:
         op, args, weights, constant = source.nodes[number]
@@ -135,13 +164,13 @@ def _restated(program: Program, units: list[float], of_objective: float, of_rows
 
     objective, *bodies = (counted_in(*root) for root in roots)
     # A small row is held to the engines' tolerance in its new unit, which is stricter than the model asks.
-    rows = [
-        row._replace(
-            node=node, lower=row.lower / unit, upper=row.upper / unit, scale=row.scale / max(unit, 1)
-        )
-        for row, node, unit in zip(program.rows, bodies, of_rows.tolist(), strict=True)
-    ]
-    return program.in_units(graph, objective, rows, (np.array(units[: program.size]), of_objective, of_rows))
+    for k, node, (_, unit) in zip(due, bodies, roots[1:], strict=True):
+        _, lower, upper, scale, constraint = program.rows[k]
+        rows[k] = Row(node, lower / unit, upper / unit, scale / max(unit, 1), constraint)
+    other = program.in_units(graph, objective, rows, (given.nodes[: program.size], of_objective, of_rows))
+    if earlier is not None:
+        other.evaluator = Evaluator(graph, other.size, [objective, *bodies], earlier[1].evaluator)
+    return other
 
 
 def _inherited(op: str, units: list[float]) -> tuple[float, list[float]]:

@@ -34,7 +34,7 @@ _NOISE_FROM, _NOISE_TO = (
 class CuckooSearch(Step):
     """Each step is one generation."""
 
-    name, phase = "cuckoo search", Phase.SEARCH
+    name, phase, youth = "cuckoo search", Phase.SEARCH, 12.0
 
     def __init__(self, state: State) -> None:
         super().__init__(state)

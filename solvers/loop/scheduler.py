@@ -12,7 +12,6 @@ from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.loop.structure import Structure
 from hydromodel.solvers.run import PROVEN_GAP, Run, Stop
 
-_YOUTH = 8  # times the time to the first schedule, for which a search counts as still gaining
 _LEAST_WEIGHT = 1 / 27
 _BOUND_GAIN = 0.03  # of the gap: a bound that rises by less has not paid
 
@@ -30,6 +29,7 @@ class Step:
     source = "mixed-integer linear relaxation"  # that its bounds rest on
     phase = Phase.OPENING
     share = 1.0  # of the time that is left, for one step
+    youth = 2.0  # times the time to the first schedule, for which a search counts as still gaining
 
     def __init__(self, state: State) -> None:
         self.state, self.taken = state, 0
@@ -55,7 +55,8 @@ class Step:
 class _Account:
     """A search's weight falls with the square of its age over its age at its last gain."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, youth: float) -> None:
+        self._youth = youth
         self._state, self._age, self._prime, self.virtual_time = state, 0.0, 0.0, 0.0
         self._bound = -math.inf  # at its last gain
 
@@ -74,13 +75,13 @@ class _Account:
         )
         if has_risen or not math.isclose(state.cost, cost, rel_tol=PROVEN_GAP):
             self._prime, self._bound = self._age, -math.inf if state.bound is None else state.bound
-        self._prime = max(self._prime, _YOUTH * first)
+        self._prime = max(self._prime, self._youth * first)
 
 
 def take_steps(state: State, kinds: Iterable[type[Step]]) -> Stop | None:
     """Why the run had to end; None if no step has anything more to offer."""
     steps = [kind(state) for kind in kinds if kind.applies(state.structure)]
-    accounts, now = {step: _Account(state) for step in steps}, 0.0
+    accounts, now = {step: _Account(state, step.youth) for step in steps}, 0.0
     limit: Stop | None = None
     while not (state.stop or state.is_finished):
         ready = [step for step in steps if step.is_ready()]

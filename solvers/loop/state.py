@@ -140,7 +140,7 @@ class State:
             return
         self._bounds[source] = bound
         self._check_bounds()
-        if self.bound == bound and (known is None or bound > known + IMPROVEMENT * abs(known)):
+        if source in self._bounds and (known is None or bound > known + IMPROVEMENT * abs(known)):
             self.trace.append(self._event("bound", bound))
 
     def _check_bounds(self) -> None:

@@ -49,7 +49,8 @@ def test_a_bound_that_a_schedule_contradicts_loses_its_trust_and_the_search_goes
     assert (take_steps(state, [Wrong, Descent]), state.cost, state.bound) == ("converged", 1, 1)
     assert not state.proven_infeasible
     assert state.notes[0].startswith("The wrong relaxation ruled out a schedule that is feasible")
-    assert [(event.step, event.kind) for event in state.trace][1:4] == [
+    assert [(event.step, event.kind) for event in state.trace][:4] == [
+        ("wrong relaxation", "bound"),
         ("descent", "schedule"),
         ("wrong relaxation", "distrusted"),
         ("descent", "bound"),

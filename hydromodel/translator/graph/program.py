@@ -120,9 +120,14 @@ class Program:
     def size(self) -> int:
         return len(self.variables)
 
+    @property
+    def original(self) -> "Program":
+        """The one that this was refreshed from, whose rows it shares wherever no input has changed them."""
+        return self._first or self
+
     def refreshed(self, only_parameters: bool = False) -> "Program":
         """This program, or one with the present inputs and bounds if they changed."""
-        template, first = self._template, self._first or self
+        template, first = self._template, self.original
         if (inputs := template.inputs(first._inputs if only_parameters else None)) == self._inputs:
             return self
         if template.is_restated:  # its big-M values depend on the inputs
