@@ -21,7 +21,7 @@ from hydromodel.translator.structure.big_m import tightened
 # Sizes that are left alone, and the size that any other is given.
 _VARIABLES, _OPEN_VARIABLES, _GOAL = (2.0**-3, 2.0**13), (2.0**-10, 2.0**20), 2.0**7
 _ROWS, _OBJECTIVES, _OBJECTIVE_GOAL = (2.0**-7, 2.0**24), (1.0, 2.0**16), 2.0**10
-_DRIFT = 10  # doublings by which a unit may be off before it is chosen again
+_DRIFT = 6  # doublings by which a size may move before the units are chosen again
 _HEADROOM = 64.0  # by which a variable's term may exceed the typical one of its rows
 
 
@@ -29,6 +29,7 @@ class _Units(NamedTuple):
     nodes: np.ndarray  # of the variables and of the inner sums, and 1 for any other node
     objective: float
     rows: np.ndarray
+    sizes: np.ndarray  # of the variables, the rows and the objective, for which they were chosen
 
 
 class Scaler:
@@ -57,16 +58,16 @@ def _units(program: Program) -> _Units:
     units[inner] = _unit(sizes[inner], _OPEN_VARIABLES)
     own = np.where(has_limit, _unit(of_leaves, _VARIABLES), _unit(of_leaves, _OPEN_VARIABLES))
     units[: program.size] = np.where(program.integer, 1.0, own)
-    return _Units(units, _objective_unit(program, sizes), _row_units(program, sizes))
+    totals = abs(program.forms.weights) @ np.nan_to_num(sizes)
+    return _Units(
+        units, _objective_unit(program, sizes), _row_units(program, sizes), np.append(of_leaves, totals)
+    )
 
 
 def _are_near(program: Program, units: _Units, earlier: Program, theirs: _Units) -> bool:
     if program.original is not earlier.original or not earlier.is_linear:
         return False
-    ours, old = (
-        np.concatenate([each.nodes[: program.size], [each.objective], each.rows]) for each in (units, theirs)
-    )
-    return bool((np.abs(np.log2(ours / old)) <= _DRIFT).all())
+    return not (np.abs(np.log2(units.sizes / theirs.sizes)) > _DRIFT).any()
 
 
 def beyond_range(program: Program, engine: str) -> TranslationError:
@@ -134,13 +135,14 @@ def _objective_unit(program: Program, sizes: np.ndarray) -> float:
 
 
 def _restated(program: Program, given: _Units, earlier: tuple[Program, Program] | None = None) -> Program:
-    """Products and the like inherit their units. `earlier` is a linear program, as read and in these units."""
+    """Products inherit their units. `earlier` is a linear program, as it was read and in these units."""
     source, graph = program.graph, Graph(program.size) if earlier is None else earlier[1].graph.copy()
     units = [*given.nodes.tolist(), *[1.0] * (len(source.nodes) - len(given.nodes))]
     nodes, of_objective, of_rows = dict(enumerate(range(program.size))), given.objective, given.rows
     rows = [] if earlier is None else list(earlier[1].rows)
     rows += program.rows[len(rows) :]
-    due = [k for k, row in enumerate(program.rows) if earlier is None or row is not earlier[0].rows[k]]
+    changed = [k for k, row in enumerate(program.rows) if earlier is None or row is not earlier[0].rows[k]]
+    due = [k for k in changed if earlier is None or not _is_same(program, earlier[0], k)]
     roots = [(program.objective, of_objective), *((program.rows[k].node, of_rows[k].item()) for k in due)]
 
     def counted_in(number: int, unit: float) -> int:
@@ -164,13 +166,21 @@ def _restated(program: Program, given: _Units, earlier: tuple[Program, Program] 
 
     objective, *bodies = (counted_in(*root) for root in roots)
     # A small row is held to the engines' tolerance in its new unit, which is stricter than the model asks.
-    for k, node, (_, unit) in zip(due, bodies, roots[1:], strict=True):
+    rebuilt = dict(zip(due, bodies, strict=True))
+    for k, unit in zip(changed, of_rows[changed].tolist(), strict=True):
         _, lower, upper, scale, constraint = program.rows[k]
-        rows[k] = Row(node, lower / unit, upper / unit, scale / max(unit, 1), constraint)
+        rows[k] = Row(
+            rebuilt.get(k, rows[k].node), lower / unit, upper / unit, scale / max(unit, 1), constraint
+        )
     other = program.in_units(graph, objective, rows, (given.nodes[: program.size], of_objective, of_rows))
     if earlier is not None:
         other.evaluator = Evaluator(graph, other.size, [objective, *bodies], earlier[1].evaluator)
     return other
+
+
+def _is_same(program: Program, earlier: Program, row: int) -> bool:
+    """Whether a row differs in its limits at most. Only the original's nodes have one number in both."""
+    return program.rows[row].node == earlier.rows[row].node == program.original.rows[row].node
 
 
 def _inherited(op: str, units: list[float]) -> tuple[float, list[float]]:
