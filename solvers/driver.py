@@ -1,7 +1,7 @@
 """One solve from end to end: translate, run a solver, load its point, and check it on the Pyomo model."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -59,6 +59,7 @@ class Workspace:
 
     is_sealed: bool = False  # nobody fixes variables or sets their bounds in between
     program: Program | None = None
+    check: Callable[[], Check | None] | None = None  # a quicker way to see that a point is feasible
     scaler: Scaler = field(default_factory=Scaler)
     engines: dict[str, Any] = field(default_factory=dict)
 
@@ -142,8 +143,10 @@ def run_solver(
         program.load(values)
         if families:  # the model may have gained rows
             workspace.program = None
-        _settle_unused(model, {id(variable) for variable in program.variables})
-        check = check_model(model)
+        check = workspace.check() if workspace.check else None
+        if check is None:
+            _settle_unused(model, {id(variable) for variable in program.variables})
+            check = check_model(model)
         known = outcome.duals if program.is_linear else None
         prices = Prices(program, values, _pricing_run(run), known) if can_price and check.feasible else None
 

@@ -1,13 +1,16 @@
 """A model with its program and its engines, kept from one solve to the next."""
 
+from contextlib import suppress
 from typing import Any
 
 import pyomo.environ as pyo
 
+from hydromodel._companions import lazy_rows
 from hydromodel.declaration.system_data import NetworkModel
-from hydromodel.feasibility import Model
+from hydromodel.feasibility import Model, has_integers
 from hydromodel.formulation import build_model, update_model
 from hydromodel.solvers.driver import Workspace, run_solver
+from hydromodel.solvers.finishing.linear_check import LinearCheck
 from hydromodel.solvers.run import Run
 from hydromodel.system import System
 from hydromodel.translator import read_model
@@ -30,6 +33,9 @@ class Compiled:
         self.workspace.program = program = read_model(model)
         if program.is_linear and not program.integer.any():
             run_solver(model, "highs", Run(0, time_limit=_FIRST_SECONDS), {}, workspace=self.workspace)
+            if not lazy_rows(model) and not has_integers(model):
+                with suppress(ValueError):
+                    self.workspace.check = LinearCheck(model)
 
     def model(self, system: System, network: NetworkModel) -> Model:
         """The last model with this system's numbers; or else a new one, which starts from its values."""

@@ -1,5 +1,6 @@
 """One solve: what was asked for, and the way from a problem to its checked result."""
 
+import gc
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ from hydromodel.system import System
 
 # What a system that is plainly impossible may spend on its best attempt, in seconds.
 _ATTEMPT_SECONDS = 3.0
+_OBJECTS = 2_000_000  # that may be made between two searches for garbage
 _REPLAY_SHARE = 0.25  # of the time limit, at most, is kept for reading the flows and replaying them
 _OUTAGES_SHARE = 0.1  # of it is left for replaying AC outages, even after a search that overran
 
@@ -49,6 +51,18 @@ class Request:
         return cls(run, solver, options, paper or False, None if isinstance(start, bool) else start, lengths)
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """A large model is millions of small objects and no garbage, which Python would scan many times."""
+    usual = gc.get_threshold()
+    gc.set_threshold(max(usual[0], _OBJECTS) if usual[0] else 0, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_seldom_collecting()
 def solved(
     problem: System | Model, network: NetworkModel | None, request: Request, compiled: Compiled
 ) -> Result:

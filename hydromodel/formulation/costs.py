@@ -63,21 +63,21 @@ def cost_terms(model: Model, origin: Origin) -> dict[str, list[tuple[str, Any]]]
 def _add_water_cost(model: Model, origin: Origin) -> None:
     """The worth of the water between the final volume and the initial one."""
 
-    def worth(plant: HydroPlant, volume: Any) -> Any:
-        rows = plant.water_value
-        return (
-            tables.integral(rows, volume, *plant.widest_volumes) if isinstance(rows, tuple) else rows * volume
-        )
+    def read(system: Any) -> dict[str, float]:
+        return {p.name: _worth(p, p.volume_initial) for p in system.hydro if p.water_value}
 
-    first = origin.inputs.numbers(
-        lambda s: {p.name: worth(p, p.volume_initial) for p in s.hydro if p.water_value}
-    )
-    last = len(origin.horizon)
-    costs = {
-        p.name: first[p.name] - worth(p, model.volume[p.name, last]) for p in origin.plants if p.water_value
-    }
+    first, costs = origin.inputs.numbers(read), {}
+    for plant in filter(lambda each: each.water_value, origin.plants):
+        used = first[plant.name] - _worth(plant, model.volume[plant.name, len(origin.horizon)])
+        costs[plant.name] = used if isinstance(plant.water_value, tuple) else plant.water_value * used
     if costs:
         model.water_cost = pyo.Expression(list(costs), initialize=costs, doc="$")
+
+
+def _worth(plant: HydroPlant, volume: Any) -> Any:
+    """In money under a table of water values, and else in water."""
+    rows = plant.water_value
+    return tables.integral(rows, volume, *plant.widest_volumes) if isinstance(rows, tuple) else volume
 
 
 def add_preferences(model: Model, origin: Origin) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 
@@ -24,6 +25,7 @@ def quadratic_range(coefficients: Sequence[float], low: float, high: float) -> t
     return min(values), max(values)
 
 
+@lru_cache(maxsize=256)  # most limits are the same in every period
 def surface_range(
     coefficients: Sequence[float], volumes: tuple[float, float], flows: tuple[float, float]
 ) -> tuple[float, float]:

@@ -39,6 +39,7 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
 # Longer sums stay nodes of their own: merging them would make a chain of n sums cost n squared.
 _MERGED_TERMS = 6
 _MULTIPLIED_POWERS = 8
+_CHECKED_EVERY = 16  # new nodes, whether the run must end
 
 
 class Node(NamedTuple):
@@ -48,6 +49,9 @@ class Node(NamedTuple):
     args: tuple[int, ...] = ()
     weights: tuple[float, ...] = ()  # of a sum's arguments
     constant: float = 0.0  # of a sum; a sum without arguments is a number
+
+
+_LEAF = Node("leaf")
 
 
 def calculate(node: Node, arguments: list[float]) -> float:
@@ -64,7 +68,7 @@ class Graph:
     """Nodes are numbered in the order of creation, so arguments come before their users."""
 
     def __init__(self, leaves: int = 0) -> None:
-        self.nodes: list[Node] = [Node("leaf")] * leaves
+        self.nodes: list[Node] = [_LEAF] * leaves
         self._numbers: dict[Node, int] = {}
 
     def copy(self) -> "Graph":
@@ -73,11 +77,11 @@ class Graph:
         return graph
 
     def leaf(self) -> int:
-        self.nodes.append(Node("leaf"))
+        self.nodes.append(_LEAF)
         return len(self.nodes) - 1
 
     def number(self, value: float) -> int:
-        return self._intern(Node("sum", constant=float(value)))
+        return self._intern("sum", (), (), float(value))
 
     def value_of(self, node: int) -> float | None:
         """The node's value if it is a number."""
@@ -87,38 +91,42 @@ class Graph:
     def sum(self, terms: Iterable[tuple[int, float]], constant: float = 0.0) -> int:
         """constant + the sum of weight * node."""
         merged: dict[int, float] = {}
+        nodes = self.nodes
         for node, weight in terms:
-            op, args, weights, offset = self.nodes[node]
+            op, args, weights, offset = nodes[node]
             if op == "sum" and (len(args) <= _MERGED_TERMS or math.isinf(offset)):
                 constant += weight * offset
-                for arg, inner in zip(args, weights, strict=True):
+                for arg, inner in zip(args, weights, strict=False):
                     merged[arg] = merged.get(arg, 0.0) + weight * inner
             else:
                 merged[node] = merged.get(node, 0.0) + weight
-        args = tuple(sorted(node for node, weight in merged.items() if weight))
+        args = tuple(sorted(merged) if all(merged.values()) else sorted(filter(merged.get, merged)))
         if len(args) == 1 and merged[args[0]] == 1 and not constant:
             return args[0]
-        return self._intern(Node("sum", args, tuple([merged[node] for node in args]), constant))
+        return self._intern("sum", args, tuple(map(merged.__getitem__, args)), constant)
 
     def scale(self, node: int, factor: float, constant: float = 0.0) -> int:
+        if self.nodes[node].op != "sum" and factor and factor != 1:
+            return self._intern("sum", (node,), (float(factor),), constant)
         return self.sum([(node, factor)], constant)
 
     def subtract(self, left: int, right: int) -> int:
         return self.sum([(left, 1.0), (right, -1.0)])
 
     def multiply(self, left: int, right: int) -> int:
+        if self.nodes[left].op != "sum" != self.nodes[right].op:
+            return self._intern("mul", (left, right) if left < right else (right, left))
         for factor, other in ((left, right), (right, left)):
-            value = self.value_of(factor)
-            if value is not None:
+            if (value := self.value_of(factor)) is not None:
                 return self.scale(other, value)
         (left, left_factor), (right, right_factor) = self._unscaled(left), self._unscaled(right)
-        product = self._intern(Node("mul", (left, right) if left < right else (right, left)))
+        product = self._intern("mul", (left, right) if left < right else (right, left))
         weight = left_factor * right_factor
         return product if weight == 1 else self.scale(product, weight)
 
     def pending_maximum(self, left: int, right: int) -> int:
         """A maximum that `rebuild` spells out, once it is known whether a side is infinite."""
-        return self._intern(Node("max", (left, right)))
+        return self._intern("max", (left, right))
 
     def divide(self, numerator: int, denominator: int) -> int:
         value = self.value_of(denominator)
@@ -132,6 +140,8 @@ class Graph:
             return self.apply("sqrt", base)
         if value is None or not value.is_integer() or abs(value) > _MULTIPLIED_POWERS:
             return self._folded("pow", base, exponent)
+        if value == 2:
+            return self.multiply(base, base)
         product = one = self.number(1)
         for _ in range(abs(int(value))):
             product = self.multiply(product, base)
@@ -149,7 +159,7 @@ class Graph:
         value = constant if math.isinf(constant) else self.value_of(test)
         if value is not None or then == otherwise:
             return then if value is None or value >= 0 else otherwise
-        return self._intern(Node("if", (test, then, otherwise)))
+        return self._intern("if", (test, then, otherwise))
 
     def maximum(self, left: int, right: int) -> int:
         if math.isinf(lead := self.nodes[left].constant - self.nodes[right].constant):
@@ -167,13 +177,14 @@ class Graph:
     def rebuild(self, node: Node, args: list[int]) -> int:
         """The same operation as `node`, on other arguments."""
         if node.op == "sum":
-            return self.sum(zip(args, node.weights, strict=True), node.constant)
+            return self.sum(zip(args, node.weights, strict=False), node.constant)
+        if node.op == "mul":
+            return self.multiply(*args)
         if node.op == "max":
             return self.maximum(*args)
         if node.op in FUNCTIONS:
             return self.apply(node.op, *args)
         builders: dict[str, Callable[..., int]] = {
-            "mul": self.multiply,
             "div": self.divide,
             "pow": self.power,
             "if": self.select,
@@ -182,10 +193,10 @@ class Graph:
 
     def below(self, roots: Iterable[int], known: Container[int] = ()) -> list[int]:
         """The roots and all that they use, arguments first, without `known` nodes and what only they use."""
-        stack = [root for root in roots if root not in known]
+        nodes, stack = self.nodes, [root for root in roots if root not in known]
         seen = set(stack)
         while stack:
-            for arg in self.nodes[stack.pop()].args:
+            for arg in nodes[stack.pop()].args:
                 if arg not in seen and arg not in known:
                     seen.add(arg)
                     stack.append(arg)
@@ -197,6 +208,9 @@ class Graph:
     def terms(self, root: int) -> tuple[dict[int, float], float]:
         """The root as weights of nodes that are no sums, and a constant."""
         checkpoint()
+        op, args, factors, constant = self.nodes[root]
+        if op == "sum" and all(self.nodes[arg].op != "sum" for arg in args):
+            return dict(zip(args, factors, strict=False)), constant + 0.0
         weights, constant, waiting = {root: 1.0}, 0.0, [-root]
         while waiting:
             number = -heapq.heappop(waiting)  # users first, so that a shared sum is opened once
@@ -225,11 +239,15 @@ class Graph:
     def _folded(self, op: str, *args: int) -> int:
         node = Node(op, args)
         values = [value for value in map(self.value_of, args) if value is not None]
-        return self.number(calculate(node, values)) if len(values) == len(args) else self._intern(node)
+        return self.number(calculate(node, values)) if len(values) == len(args) else self._intern(op, args)
 
-    def _intern(self, node: Node) -> int:
-        checkpoint()
-        number = self._numbers.setdefault(node, len(self.nodes))
-        if number == len(self.nodes):
+    def _intern(
+        self, op: str, args: tuple[int, ...], weights: tuple[float, ...] = (), constant: float = 0.0
+    ) -> int:
+        node, count = tuple.__new__(Node, (op, args, weights, constant)), len(self.nodes)
+        number = self._numbers.setdefault(node, count)
+        if number == count:
             self.nodes.append(node)
+            if not count % _CHECKED_EVERY:
+                checkpoint()
         return number

@@ -1,4 +1,4 @@
-"""Pyomo expressions into graph nodes, without recursion."""
+"""Pyomo expressions into graph nodes."""
 
 import math
 from functools import reduce
@@ -10,14 +10,15 @@ from pyomo.core import expr
 from hydromodel.errors import TranslationError
 from hydromodel.translator.graph.nodes import FUNCTIONS, Graph
 
+_DEEPEST = 100  # levels of recursion; what lies below is read first, on its own
 
-def _weighted(term: Any) -> tuple[Any, float]:
-    """A number times a variable needs no node of its own, and large models consist of little else."""
-    if type(term) is expr.MonomialTermExpression:
-        weight, variable = term.args
-        if type(weight) in (int, float) and math.isfinite(weight):
-            return variable, float(weight)
-    return term, 1.0
+
+def _is_finite(factor: Any) -> bool:
+    return type(factor) in (int, float) and math.isfinite(factor)
+
+
+class _TooDeepError(Exception):
+    pass
 
 
 class ExpressionReader:
@@ -30,34 +31,53 @@ class ExpressionReader:
         self._read: dict[int, tuple[int, Any]] = {}  # holds each object, so that its id is not reused
 
     def read(self, root: Any, owner: Any) -> int:
-        stack = [root]
-        while stack:
-            top = stack[-1]
-            if type(top) in native_types or id(top) in self._read:
-                stack.pop()
-                continue
-            if top.is_expression_type():
-                is_sum = isinstance(top, expr.SumExpression)
-                args, weights = (
-                    zip(*map(_weighted, top.args), strict=True) if is_sum and top.nargs() else (top.args, ())
-                )
-                unread = [a for a in args if type(a) not in native_types and id(a) not in self._read]
-                if unread:
-                    stack += reversed(unread)
-                    continue
-                nodes = [self._node(arg, owner) for arg in args]
-                node = (
-                    self.graph.sum(zip(nodes, weights, strict=True))
-                    if is_sum
-                    else self._operation(top, nodes, owner)
-                )
-            elif top.is_constant():
-                node = self._node(top(), owner)
-            else:
-                node = self.graph.leaf()
-                self.components[node] = top
-            self._read[id(top)] = (node, top)
+        waiting = [] if type(root) in native_types else [root]
+        while waiting:
+            try:
+                self._visit(waiting[-1], owner, _DEEPEST)
+                waiting.pop()
+            except _TooDeepError as error:
+                waiting += error.args
         return self._node(root, owner)
+
+    def _visit(self, item: Any, owner: Any, depth: int) -> int:
+        graph, read = self.graph, self._read
+        if (known := read.get(id(item))) is not None:
+            return known[0]
+        if not item.is_expression_type():
+            node = self._node(item(), owner) if item.is_constant() else graph.leaf()
+            if not item.is_constant():
+                self.components[node] = item
+        elif not depth:
+            raise _TooDeepError(item)
+        elif isinstance(item, expr.SumExpression):
+            terms = []
+            for term in item.args:
+                weight = 1.0
+                # A number times a variable needs no node of its own, and large models consist of little else.
+                if type(term) is expr.MonomialTermExpression and _is_finite(term.args[0]):
+                    weight, term = term.args
+                is_number = type(term) in native_types
+                terms.append(
+                    (self._node(term, owner) if is_number else self._visit(term, owner, depth - 1), weight)
+                )
+            node = graph.sum(terms)
+        else:
+            args = item.args
+            if (
+                isinstance(item, expr.ProductExpression)
+                and _is_finite(args[0])
+                and type(args[1]) not in native_types
+            ):
+                node = graph.scale(self._visit(args[1], owner, depth - 1), args[0])
+            else:
+                nodes = [
+                    self._node(a, owner) if type(a) in native_types else self._visit(a, owner, depth - 1)
+                    for a in args
+                ]
+                node = self._operation(item, nodes, owner)
+        read[id(item)] = (node, item)
+        return node
 
     def _node(self, item: Any, owner: Any) -> int:
         if type(item) not in native_types:

@@ -13,16 +13,17 @@ def pressures(program: Program, wanted: set[int]) -> dict[int, int]:
     """The flags of the wanted nodes. An equality that defines a cost passes on the pressure on that cost."""
     graph, flags = program.graph, defaultdict(int)
     flags[program.objective] = DOWN
-    defining = _defining_rows(program)
-    for index, row in enumerate(program.rows):
-        flags[row.node] |= defining.get(index) or DOWN * (row.upper < math.inf) | UP * (row.lower > -math.inf)
     above = dict.fromkeys(wanted)
-    for number in graph.below(list(flags)):
+    for number in range(min(wanted, default=len(graph.nodes)), len(graph.nodes)):
         if not above.keys().isdisjoint(graph.nodes[number].args):
             above[number] = None
+    rows = [(index, row) for index, row in enumerate(program.rows) if row.node in above]
+    defining = _defining_rows(program) if any(row.is_equality for _, row in rows) else {}
+    for index, row in rows:
+        flags[row.node] |= defining.get(index) or DOWN * (row.upper < math.inf) | UP * (row.lower > -math.inf)
     for number in sorted(above, reverse=True):
         node = graph.nodes[number]
-        for position, arg in enumerate(node.args):
+        for position, arg in enumerate(node.args if flags[number] else ()):
             if arg in above:
                 low, high = -1.0, 1.0
                 if node.op == "sum":
