@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from hydromodel.solvers.nlp.choices import Kink, Ripple
 from hydromodel.solvers.nlp.engine import Solve
-from hydromodel.solvers.nlp.relaxation import Relaxation
+from hydromodel.solvers.nlp.relaxation import SmoothRelaxation
 from hydromodel.solvers.nlp.small_quadratics import SmallQuadratic, small_quadratic
 from hydromodel.translator.graph.algebra import affine, gradient, quadratic
 from hydromodel.translator.graph.intervals import ranges
@@ -32,7 +32,7 @@ class _Lagrangian(NamedTuple):
     sizes: np.ndarray  # of the terms that add up to each slope
 
 
-def lower_bound(relaxation: Relaxation, solve: Solve) -> float | None:
+def lower_bound(relaxation: SmoothRelaxation, solve: Solve) -> float | None:
     """None unless the Lagrangian is convex, up to rounding."""
     point = np.clip(solve.point, *relaxation.box)
     forms = (make(relaxation, solve.multipliers, point) for make in (_lagrangian, _with_kinks_minimised))
@@ -41,7 +41,7 @@ def lower_bound(relaxation: Relaxation, solve: Solve) -> float | None:
 
 
 def _with_kinks_minimised(
-    relaxation: Relaxation, multipliers: np.ndarray, point: np.ndarray
+    relaxation: SmoothRelaxation, multipliers: np.ndarray, point: np.ndarray
 ) -> _Lagrangian | None:
     """A kink in a few variables of its own, as a clipped output is, needs no hull: try both of its sides."""
     box, kinks = relaxation.box, []
@@ -82,7 +82,7 @@ def _with_kinks_minimised(
     return _Lagrangian(constant, linear * remains, hessian, sizes)
 
 
-def _minimum(relaxation: Relaxation, form: _Lagrangian, point: np.ndarray) -> float | None:
+def _minimum(relaxation: SmoothRelaxation, form: _Lagrangian, point: np.ndarray) -> float | None:
     (constant, linear, hessian, sizes), (lower, upper) = form, relaxation.box
     value = constant + linear @ point + point @ (hessian @ point) / 2
     concavity = _concavity(hessian, np.maximum(point - lower, upper - point))
@@ -105,13 +105,15 @@ def _minimum(relaxation: Relaxation, form: _Lagrangian, point: np.ndarray) -> fl
     return bound if math.isfinite(bound) else None
 
 
-def _least_size(relaxation: Relaxation) -> float:
+def _least_size(relaxation: SmoothRelaxation) -> float:
     """Noise in the multipliers is no slope, but a price of the objective is one, however small."""
     prices = relaxation.graph.terms(relaxation.objective)[0].values()
     return min([1.0, *(abs(price) / (10 * _FLAT) for price in prices)])
 
 
-def _lagrangian(relaxation: Relaxation, multipliers: np.ndarray, point: np.ndarray) -> _Lagrangian | None:
+def _lagrangian(
+    relaxation: SmoothRelaxation, multipliers: np.ndarray, point: np.ndarray
+) -> _Lagrangian | None:
     """A quadratic that is nowhere above the Lagrangian."""
     graph, variable_of = relaxation.graph, {leaf: index for index, leaf in enumerate(relaxation.leaves)}
     constant, linear, sizes = 0.0, np.zeros(len(point)), np.zeros(len(point))
@@ -154,7 +156,7 @@ def _lagrangian(relaxation: Relaxation, multipliers: np.ndarray, point: np.ndarr
     return _Lagrangian(constant, linear, hessian, sizes)
 
 
-def _curvature_sign(relaxation: Relaxation, atom: int, box: np.ndarray) -> int:
+def _curvature_sign(relaxation: SmoothRelaxation, atom: int, box: np.ndarray) -> int:
     """1 for a function of an affine argument that is convex on the box, -1 for a concave one, else 0."""
     graph = relaxation.graph
     op, args, _, _ = graph.nodes[atom]

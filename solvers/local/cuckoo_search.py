@@ -52,12 +52,12 @@ class CuckooSearch(Step):
     def step(self, budget: Run) -> None:
         nlp = self.state.shared(Nlp)
         if nlp.root is not None and nlp.root is not self._root:
-            self._root, self._generations = nlp.root, _Search(nlp).generations(nlp.root, nlp.first)
+            self._root, self._generations = nlp.root, _Nests(nlp).generations(nlp.root, nlp.first)
         if self._generations and not next(self._generations, False):
             self._generations = None
 
 
-class _Search:
+class _Nests:
     """A nest is a finished dive. A flight reopens some of its choices and dives again."""
 
     def __init__(self, nlp: Nlp) -> None:

@@ -13,7 +13,7 @@ from hydromodel.solvers.local.rounding import Noise, rank_options
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.nlp.choices import OPEN, Kink, Ripple, Step, Zone
 from hydromodel.solvers.nlp.engine import Solve
-from hydromodel.solvers.nlp.relaxation import Relaxation
+from hydromodel.solvers.nlp.relaxation import SmoothRelaxation
 
 # Choices that reshape the whole schedule are made before those that only nudge it.
 _STAGES = {Kink: 0, Step: 1, Zone: 2, Ripple: 2}
@@ -125,7 +125,7 @@ class Diver:
         return kink.leaning(solve.point)
 
 
-def _grouped(relaxation: Relaxation) -> list[list[int]]:
+def _grouped(relaxation: SmoothRelaxation) -> list[list[int]]:
     """Ripples whose variables one equality adds up, as a power balance does, are a group."""
     choices = relaxation.choices
     rippled = {relaxation.leaves[c.variable]: i for i, c in enumerate(choices) if isinstance(c, Ripple)}
@@ -139,7 +139,7 @@ def _grouped(relaxation: Relaxation) -> list[list[int]]:
     return groups + [[index] for index in range(len(choices)) if index not in grouped]
 
 
-def _ties(relaxation: Relaxation, groups: list[list[int]]) -> nx.Graph:
+def _ties(relaxation: SmoothRelaxation, groups: list[list[int]]) -> nx.Graph:
     """Groups, by their first choice, with an edge where a row ties just two, as a ramp limit does."""
     owners = {relaxation.leaves[relaxation.choices[i].variable]: group[0] for group in groups for i in group}
     ties = nx.Graph()

@@ -91,11 +91,9 @@ def take_steps(state: State, kinds: Iterable[type[Step]]) -> Stop | None:
         for step in searches:  # one that has waited does not get the time back
             accounts[step].virtual_time = max(accounts[step].virtual_time, now)
         searches.sort(key=lambda s: accounts[s].virtual_time + s.least_seconds() / accounts[s].weight)
-        if not (
-            queue := openings
-            or (searches if not limit else [])
-            or resorts * (not limit or not state.is_feasible)
-        ):
+        # After a limit, a last resort is taken only to get a first schedule.
+        queue = openings or (searches + resorts if not limit else [] if state.is_feasible else resorts)
+        if not queue:
             break
         step, began, cost, bound = queue[0], state.run.seconds, state.cost, state.bound
         state.step, state.source = step.name, step.source

@@ -80,7 +80,7 @@ class BranchAndBound(Step):
             state.end_iteration()
 
     def _round(self, milp: Milp, budget: Run) -> bool:
-        """Whether another can do better."""
+        """Solve the relaxation, make its solution true, tighten it, and say whether to go on."""
         state, relaxation, stage = self.state, milp.relaxation, milp.relaxation.stage
         aggregation = Aggregation(stage.program, milp.may_aggregate)
         gap = wanted = max(state.run.gap or 0.0, PROVEN_GAP) * 0.9

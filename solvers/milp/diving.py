@@ -48,7 +48,10 @@ class Diving(Step):
 
 
 class Core:
-    """`highs` has just solved the program's LP, at `root`."""
+    """The integers that move in a dive, searched alone as in RENS (Berthold 2014).
+
+    `highs` has just solved the program's LP, at `root`.
+    """
 
     def __init__(self, milp: Milp, program: LinearProgram, highs: Highs, root: np.ndarray) -> None:
         self._milp, self._highs, self._root = milp, highs, root

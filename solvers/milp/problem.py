@@ -26,7 +26,7 @@ QUICK: dict[str, Any] = {**UNPREPARED, "mip_max_nodes": 50}
 
 class Realised(NamedTuple):
     values: np.ndarray | None  # of the stage's columns; None if no units can do what their sums did
-    is_exact: bool  # whether aggregation hid no cost
+    is_exact: bool  # whether the aggregation hid no cost
 
 
 class Root(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hydromodel.solvers.nlp.choices import OPEN, Ripple
-from hydromodel.solvers.nlp.relaxation import Relaxation
+from hydromodel.solvers.nlp.relaxation import SmoothRelaxation
 from hydromodel.solvers.nlp.symbolic import to_casadi
 
 _SETTINGS = {
@@ -80,7 +80,7 @@ class Solve(NamedTuple):
 
 class Engine:
     def __init__(
-        self, relaxation: Relaxation, must_stop: Callable[[], bool], settings: Mapping[str, Any]
+        self, relaxation: SmoothRelaxation, must_stop: Callable[[], bool], settings: Mapping[str, Any]
     ) -> None:
         self.relaxation, self._settings = relaxation, settings
         self.row_bounds = np.array([row[1:3] for row in relaxation.rows], dtype=float).reshape(-1, 2).T

@@ -31,7 +31,7 @@ class Constraint(NamedTuple):
 
 
 @dataclass
-class Relaxation:
+class SmoothRelaxation:
     """The program's variables come first; `leaves` gives each variable's node."""
 
     graph: Graph
@@ -44,11 +44,11 @@ class Relaxation:
     choices: list[Choice]
 
 
-def relax(program: Program) -> Relaxation:
+def relax(program: Program) -> SmoothRelaxation:
     return _Builder(program).build()
 
 
-def elastic(relaxation: Relaxation, program: Program) -> Relaxation:
+def elastic(relaxation: SmoothRelaxation, program: Program) -> SmoothRelaxation:
     """The same choices, but the objective is the summed violation of the program's rows."""
     graph, leaves, rows, costs = relaxation.graph.copy(), relaxation.leaves.copy(), [], []
     for row in relaxation.rows:
@@ -88,7 +88,7 @@ class _Builder:
         self.jumps: dict[int, Kink] = {}
         self.guarded = program.guarded_nodes()
 
-    def build(self) -> Relaxation:
+    def build(self) -> SmoothRelaxation:
         program = self.program
         for variable in np.flatnonzero(program.integer).tolist():
             self.bounds[variable] = self.box[variable]
@@ -112,7 +112,7 @@ class _Builder:
         self._outnumber_equalities(rows + self.rows)
         bounds, box = (np.array(pairs, dtype=float).reshape(-1, 2).T for pairs in (self.bounds, self.box))
         objective = self.nodes[program.objective]
-        return Relaxation(
+        return SmoothRelaxation(
             self.graph, self.leaves, objective, rows + self.rows, bounds, box, self.origins, self.choices
         )
 

@@ -19,7 +19,7 @@ _SAMPLES = 128  # over a unit's range, for a ripple so weak that the envelope fo
 
 
 def valve_point_envelope(program: Program) -> Program | None:
-    """For prices.
+    """The program with each valve-point cost replaced by its convex envelope, from which prices are taken.
 
     At a valve point the cost jumps in slope, and along an arc it is concave, so a schedule's own derivatives
     say nothing of what more load costs once the units regroup. Those of the envelope do.
@@ -30,7 +30,7 @@ def valve_point_envelope(program: Program) -> Program | None:
 
 
 def convex_relaxation(program: Program) -> Program | None:
-    """For bounds: below each valve-point cost, and below each switched cost in perspective."""
+    """A program whose costs lie below each valve-point cost, and each switched cost in perspective."""
 
     def below(curve: Curve, sign: int) -> list[Vertex]:
         outline = curve.outline(sign, curve.first_knots(sign), False)
