@@ -22,7 +22,7 @@ class LinearCheck:
         self._model, self._variables = model, list(model.component_data_objects(pyo.Var, active=True))
         columns = {id(variable): column for column, variable in enumerate(self._variables)}
         owners = [*model.component_data_objects(pyo.Constraint, active=True), *self._variables]
-        entries, numbers = [], []
+        entries, numbers = list[tuple[float, int, int]](), list[Any]()
         for row, owner in enumerate(owners):
             is_bound = owner.ctype is pyo.Var
             low, body, high = (owner.lower, owner, owner.upper) if is_bound else owner.to_bounded_expression()

@@ -1,4 +1,4 @@
-"""Variables that a binary switches off: zero while it is 0, and within limits while it is 1."""
+"""Semicontinuous variables, here called gates: zero while a binary is 0, and within limits while it is 1."""
 
 import math
 from collections import defaultdict
