@@ -21,16 +21,18 @@ set_option = click.option(
 
 
 def load_changed(source: str, changes: tuple[str, ...]) -> Any:
-    from hydromodel._solving.parameters import Parameters
-    from hydromodel.files.changes import typed_values, with_typed_changes
     from hydromodel.files.sources import load
     from hydromodel.system import System
 
     problem = load(source)
-    if changes and isinstance(problem, System):
+    if not changes:
+        return problem
+    from hydromodel._solving.parameters import Parameters
+    from hydromodel.files.changes import typed_values, with_typed_changes
+
+    if isinstance(problem, System):
         return with_typed_changes(problem, changes)
-    if changes:
-        Parameters(problem).change(typed_values(changes))
+    Parameters(problem).change(typed_values(changes))
     return problem
 
 

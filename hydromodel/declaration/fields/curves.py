@@ -25,11 +25,15 @@ def quadratic_range(coefficients: Sequence[float], low: float, high: float) -> t
     return min(values), max(values)
 
 
-@lru_cache(maxsize=256)  # most limits are the same in every period
 def surface_range(
     coefficients: Sequence[float], volumes: tuple[float, float], flows: tuple[float, float]
 ) -> tuple[float, float]:
     """The extremes over a box lie on its edges or at the one stationary point."""
+    return _surface_range(tuple(coefficients), tuple(volumes), tuple(flows))
+
+
+@lru_cache(maxsize=256)  # most limits are the same in every period
+def _surface_range(coefficients: Any, volumes: Any, flows: Any) -> tuple[float, float]:
     c1, c2, c3, c4, c5, c6 = coefficients
     values: list[float] = []
     for v in volumes:
