@@ -5,7 +5,7 @@ Any division is sound: with a price on each linking row, the blocks' minima add 
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy.sparse import csgraph
 from hydromodel.solvers.milp.engine import Highs
 from hydromodel.solvers.milp.linear import LinearProgram
 
+Limits = Mapping[int, tuple[float, float]]  # narrower bounds of some integer columns of the whole
 _MOST_NODES = 300  # in a block; the bound is then that of its open nodes
 _WHOLE = 1e-6  # an integer this near to a whole number is one, as for HiGHS
 _FLAT = 1e-9  # a smaller reduced cost is rounding
@@ -29,15 +30,20 @@ class Block:
         self._own = whole.part(columns, rows)
         self._highs = Highs(self._own.relaxed(), presolve="off")
 
-    def minimum(self, cost: np.ndarray, slack: float) -> float:
+    def allowed(self, limits: Limits) -> np.ndarray:
+        """The points that keep the limits."""
+        (lower, upper), values = self._box(limits), self.points[:, self.integers]
+        return self.points[((values > lower - 0.5) & (values < upper + 0.5)).all(axis=1)]
+
+    def minimum(self, cost: np.ndarray, limits: Limits, slack: float) -> float:
         """A lower bound, as a rule within `slack` of the minimum.
 
         A few warm LPs settle a block in an eighth of the time that HiGHS's own search takes to begin.
         """
         highs, integers = self._highs, self.integers
         highs.set_costs(cost)
-        least = float(np.min(self.points @ cost, initial=math.inf)) - slack
-        waiting, found = [(-math.inf, 0, np.array([self._own.lower, self._own.upper])[:, integers])], None
+        least = float(np.min(self.allowed(limits) @ cost, initial=math.inf)) - slack
+        waiting, found = [(-math.inf, 0, self._box(limits))], None
         for number in range(1, _MOST_NODES):
             if not waiting or waiting[0][0] >= least:
                 break
@@ -63,6 +69,12 @@ class Block:
             self.points = np.vstack([self.points, found])
         return min(least, waiting[0][0]) if waiting else least
 
+    def _box(self, limits: Limits) -> np.ndarray:
+        box = np.array([self._own.lower, self._own.upper])[:, self.integers]
+        for place, column in enumerate(self.columns[self.integers].tolist()) if limits else ():
+            box[:, place] = limits.get(column, box[:, place])
+        return box
+
 
 class Division(NamedTuple):
     whole: LinearProgram
@@ -70,7 +82,7 @@ class Division(NamedTuple):
     links: np.ndarray  # rows of the whole
     loose: np.ndarray  # continuous columns that stand in linking rows only
 
-    def bound(self, prices: np.ndarray, slack: float, must_stop: Callable[[], bool]) -> float:
+    def bound(self, prices: np.ndarray, limits: Limits, slack: float, must_stop: Callable[[], bool]) -> float:
         """The Lagrangian at these prices of the linking rows."""
         whole, loose = self.whole, self.loose
         sides = np.where(prices > 0, whole.row_lower[self.links], whole.row_upper[self.links])
@@ -82,7 +94,7 @@ class Division(NamedTuple):
         for block in self.blocks:
             if must_stop():
                 return -math.inf
-            parts.append(block.minimum(costs[block.columns], slack / len(self.blocks)))
+            parts.append(block.minimum(costs[block.columns], limits, slack / len(self.blocks)))
         return math.inf if math.inf in parts else float(sum(parts))
 
 

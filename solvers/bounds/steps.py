@@ -1,11 +1,12 @@
 """The steps that prove bounds while IPOPT finds the schedules."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
 from hydromodel.solvers.bounds.blocks import divided
-from hydromodel.solvers.bounds.pricing import Pricing
+from hydromodel.solvers.bounds.branch_and_price import BranchAndPrice
 from hydromodel.solvers.loop.scheduler import Phase, Step
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.loop.structure import Structure
@@ -18,6 +19,7 @@ from hydromodel.translator.structure.axes import axes
 _SECONDS_PER_VARIABLE = 1e-3  # that restating the program and solving its LP take
 _LULL_STEPS, _LULL_GAIN = 8, 0.05  # so many steps that close less of the gap let the other searches begin
 _SOLUTIONS, _SLIP = 3, 0.01  # of each block get breakpoints, while chords hide this share of the gap
+_REFINEMENTS = 5  # at most, since each one undoes the branching so far
 _LITTLE = 0.1  # of the LP's gap: if prices close less, the rest lies in totals over the periods
 
 
@@ -28,7 +30,10 @@ class PeriodPricing(Step):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._pricings: dict[Pricing, np.ndarray] = {}  # each with the variables' positions on its axis
+        self._pricings: dict[
+            BranchAndPrice, np.ndarray
+        ] = {}  # each with the variables' positions on its axis
+        self._refinements = 0
         self._bounds: list[float] = []  # of the LP, and after each step
 
     @classmethod
@@ -49,23 +54,27 @@ class PeriodPricing(Step):
         state, milp, bounds = self.state, self.state.shared(Milp), self._bounds
         if not self.taken:
             self._begin(milp, budget)
-        for pricing in self._pricings:
+        for pricing in filter(lambda each: each.can_rise, self._pricings):
             pricing.step()
             state.prove(pricing.bound)
         self._pricings = dict(sorted(self._pricings.items(), key=lambda item: item[0].bound)[-1:])
-        if bounds and state.bound is not None and milp.closed_by_prices is None:
-            bounds.append(state.bound)
-            earlier = bounds[-_LULL_STEPS] if len(bounds) > _LULL_STEPS else -math.inf
-            if state.bound - earlier < _LULL_GAIN * (state.cost - earlier) or not any(
-                pricing.can_rise for pricing in self._pricings
-            ):
+        if not bounds or state.bound is None:
+            return
+        bounds.append(state.bound)
+        earlier = bounds[-_LULL_STEPS] if len(bounds) > _LULL_STEPS else -math.inf
+        if state.bound - earlier < _LULL_GAIN * (state.cost - earlier) or not any(
+            p.can_rise for p in self._pricings
+        ):
+            if milp.closed_by_prices is None:
                 milp.closed_by_prices = (state.bound - bounds[0]) / max(state.cost - bounds[0], 1e-300)
                 milp.is_rough = True
-        for pricing, positions in list(self._pricings.items()):
-            if not pricing.can_rise and math.isfinite(pricing.bound):
+            del bounds[1:]
+            for pricing, positions in (
+                list(self._pricings.items()) if self._refinements < _REFINEMENTS else ()
+            ):
                 self._refine(milp, pricing, positions)
 
-    def _refine(self, milp: Milp, pricing: Pricing, positions: np.ndarray) -> None:
+    def _refine(self, milp: Milp, pricing: BranchAndPrice, positions: np.ndarray) -> None:
         """Where the blocks' solutions slip under chords, breakpoints are added and the pricing goes on."""
         state, whole, solutions = self.state, pricing.whole, pricing.solutions(_SOLUTIONS)
         slip = (
@@ -73,16 +82,22 @@ class PeriodPricing(Step):
             - whole.cost @ solutions[0]
             - whole.offset
         )
-        if slip > _SLIP * (state.cost - pricing.bound) and any([*map(milp.relaxation.tighten, solutions)]):
+        if slip > _SLIP * (state.cost - (state.bound or 0.0)) and any(
+            [*map(milp.relaxation.tighten, solutions)]
+        ):
+            self._refinements += 1
             finer = self._pricing(milp, positions, np.zeros(0))
             finer.resume(pricing)
             self._pricings = {finer: positions}
 
-    def _pricing(self, milp: Milp, positions: np.ndarray, duals: np.ndarray) -> Pricing:
+    def _pricing(self, milp: Milp, positions: np.ndarray, duals: np.ndarray) -> BranchAndPrice:
         stage = milp.relaxation.stage
         owners = milp.relaxation.owners(stage)
         division = divided(stage.program, np.where(owners >= 0, positions[owners], -1))
-        return Pricing(division, np.pad(duals, (0, len(stage.program.row_lower))), self.state)
+        # A lone kink or an integer reshapes the schedule; one of a curve's many breakpoints only nudges it.
+        counts = Counter(each.column for each in stage.thresholds)
+        minor = {each.binary for each in stage.thresholds if counts[each.column] > 1}
+        return BranchAndPrice(division, np.pad(duals, (0, len(stage.program.row_lower))), minor, self.state)
 
     def _begin(self, milp: Milp, budget: Run) -> None:
         """The LP's duals are the first prices."""

@@ -9,7 +9,7 @@ import pytest
 
 from hydromodel.solvers import solve_model
 from hydromodel.solvers.bounds.blocks import divided
-from hydromodel.solvers.bounds.pricing import Pricing
+from hydromodel.solvers.bounds.branch_and_price import BranchAndPrice
 from hydromodel.solvers.bounds.steps import BOUND_STEPS
 from hydromodel.solvers.loop.scheduler import take_steps
 from hydromodel.solvers.loop.state import State
@@ -93,7 +93,7 @@ def with_a_rough_point(day):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_pricing_rises_from_nothing_past_the_lp_and_stays_below_the_relaxations_optimum(seed):
+def test_branch_and_price_rises_to_the_relaxations_optimum_and_no_further(seed):
     day = Day(seed, periods=4)
     best = with_a_rough_point(day)
     relaxation = Relaxation(best.program)
@@ -104,13 +104,12 @@ def test_pricing_rises_from_nothing_past_the_lp_and_stays_below_the_relaxations_
     periods = np.array([variable.index() for variable in best.program.variables])
     division = divided(whole, np.where(owners >= 0, periods[owners], -1))
     assert len(division.blocks) == 4
-    pricing = Pricing(division, np.zeros(len(whole.row_lower)), best)
+    tree = BranchAndPrice(division, np.zeros(len(whole.row_lower)), set(), best)
     for _ in range(1000):
-        if pricing.can_rise:
-            pricing.step()
-    linear = Highs(whole.relaxed()).solve().objective
-    assert not pricing.can_rise
-    assert linear - 0.03 * (best.cost - linear) <= pricing.bound <= min(optimum, day.enumerated()) + 1e-6
+        if tree.can_rise:
+            tree.step()
+            assert tree.bound <= optimum + 1e-6
+    assert optimum - 1e-5 * abs(optimum) <= tree.bound <= day.enumerated() + 1e-6
 
 
 @pytest.mark.parametrize("seed", SEEDS)
