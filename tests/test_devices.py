@@ -183,3 +183,12 @@ def test_slips_in_a_class_are_named():
         solve(town().replace(devices=[Idle(name="X")]))
     with pytest.raises(InputError, match=r"intake 'Farm': 'Lak' is no hydro plant .* did you mean 'Lake'"):
         solve(valley(0).changed({"Farm.plant": "Lak"}))
+
+
+def test_a_class_that_extends_one_of_ours_stays_ours():
+    class Exchange(Market):
+        pass
+
+    assert solve(town().replace(markets=[Exchange(name="Spot", price=10)])).cost == pytest.approx(2400)
+    with pytest.raises(InputError, match="market 'X', kind: is built in, so it belongs in markets"):
+        town().replace(devices=[Exchange(name="X", price=10)])

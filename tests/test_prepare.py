@@ -240,6 +240,7 @@ def shop():
 
 def test_a_pyomo_model_is_changed_by_its_parameters_and_may_be_edited():
     model = shop()
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     prepared = prepare(model)
     changes = [{}, {"price": [9, 1]}, {"need": 4}, {"price[2]": -1}, {"price": {1: 6}}]
     assert [prepared.solve(each).cost for each in changes] == pytest.approx([34, 26, 12, -2, 52])

@@ -199,8 +199,9 @@ def _number(component: Any) -> float:
 
 def _by_unit(component: Any) -> SeriesByName:
     series: SeriesByName = {}
-    for (name, _), member in component.items():
-        series.setdefault(name, []).append(_number(member))
+    is_variable = isinstance(component, pyo.Var)
+    for (name, _), each in (component.extract_values() if is_variable else component).items():
+        series.setdefault(name, []).append(each + 0.0 if type(each) is float else _number(each))
     return series
 
 

@@ -98,6 +98,8 @@ def _variable_sizes(program: Program, inner: Forms) -> tuple[np.ndarray, np.ndar
     sizes = np.where(has_limit, limits, math.nan)
     # An integer's coefficient is often a big M, so it counts only where nothing else does.
     for counted in (~program.integer[columns], ~program.integer[columns], True):
+        if counted is True and not np.isnan(sizes).any():
+            break
         terms = np.where(counted, entries.data * sizes[columns], math.nan)
         typical = _quantiles(np.append(rows, np.arange(count)), np.append(terms, sides), count, 0.25)
         suggested = _quantiles(columns, typical[rows] / entries.data, program.size, 0.5)

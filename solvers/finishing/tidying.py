@@ -41,8 +41,8 @@ def on_limits(program: Program, point: np.ndarray) -> np.ndarray:
             program.upper,
         )
         moved = np.where(moves | program.integer, point, nearest)
-        for _ in range(2):
-            tangent = Tangent(program, moved, reach)
+        for turn in range(2):
+            tangent = Tangent(program, moved, reach) if turn or (moved != point).any() else tangent
             if np.abs(tangent.misses).max(initial=0.0) < 1e-12:
                 break
             step = LeastSquares(tangent.matrix[:, tangent.is_free]).step(tangent.misses)

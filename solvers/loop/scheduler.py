@@ -70,9 +70,8 @@ class _Account:
         self.virtual_time += seconds / self.weight
         self._age += seconds
         first = next((event.seconds for event in state.trace if event.kind == "schedule"), seconds)
-        has_risen = state.bound != bound and (state.bound or 0.0) - self._bound > _BOUND_GAIN * (
-            cost - (bound or 0.0)
-        )
+        rise, gap = (state.bound or 0.0) - self._bound, cost - (bound or 0.0)
+        has_risen = state.bound != bound and rise > _BOUND_GAIN * gap
         if has_risen or not math.isclose(state.cost, cost, rel_tol=PROVEN_GAP):
             self._prime, self._bound = self._age, -math.inf if state.bound is None else state.bound
         self._prime = max(self._prime, self._youth * first)

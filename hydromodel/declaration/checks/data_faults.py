@@ -78,6 +78,11 @@ def _valid(component: Component, field: str) -> Any:
 
 
 def _essentials(system: SystemData) -> Iterator[Problem]:
+    for path, device in system.placed_units("devices"):
+        if device._group:
+            yield device.locate(
+                path, "kind", f"is built in, so it belongs in {device._group}, not in devices"
+            )
     with suppress(InvalidFieldError):
         if system.load is None and system.network is None:
             if not system.markets:

@@ -22,6 +22,7 @@ class Battery(Device):
     more. `to_pyomo()` always has the binaries, since a constraint that you add may make them matter.
     """
 
+    _group: ClassVar[str] = "batteries"
     stocks: ClassVar[Mapping[str, str]] = {"energy": "energy_mwh"}
     synonyms: ClassVar[Mapping[str, str]] = {
         "discharge": "discharge_mw",

@@ -53,12 +53,15 @@ class Device(Unit):
 
     kind: ClassVar[str] = "device"
     noun: ClassVar[str] = "device"
+    _group: ClassVar[str] = ""  # the system's field for a built-in kind
     stocks: ClassVar[Mapping[str, str]] = {}
     checks: ClassVar[Checks] = ()
     synonyms: ClassVar[Mapping[str, str]] = {}  # its own series, by the keys that a table may head them with
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        if any(base._group for base in cls.__mro__[1:] if issubclass(base, Device)):
+            return  # it is still one of ours, in files and in the model
         if "kind" not in vars(cls):
             cls.kind = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
         if "noun" not in vars(cls):
@@ -76,8 +79,8 @@ class Device(Unit):
         except KeyError:
             yield ": write each field like Annotated[Amount, About(unit, meaning)], with a type of ours"
             return
-        if "kind" in fields:
-            yield ", kind: is the name of the class in files, and cannot be a field"
+        for name in fields.keys() & {"kind", "noun", "stocks", "checks"}:
+            yield f", {name}: says something about the class, and cannot be a field"
         if not re.fullmatch(r"[a-z][a-z0-9_]{0,22}", cls.kind):  # a sheet's name has at most 31 letters
             yield f', kind: must be up to 23 small letters, digits or _, not "{cls.kind}"; set kind = "..."'
         for stock in cls.stocks:

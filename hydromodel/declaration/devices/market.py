@@ -1,7 +1,7 @@
 """A market, whose output is negative while it takes power."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from hydromodel.declaration.devices.device import Device, Parts
 from hydromodel.declaration.fields.base import About
@@ -20,6 +20,8 @@ class Market(Device):
     markets without limits at one bus are held to three times all else that the system can give and take,
     which cuts off no optimum and gives a search its range.
     """
+
+    _group: ClassVar[str] = "markets"
 
     price: Annotated[Series, About("$/MWh", "paid for purchases and earned by sales; it may be negative")]
     buy_max: Annotated[LimitSeries | None, About("MW", "most that may be bought; else any amount")] = None
