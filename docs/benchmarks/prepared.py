@@ -96,4 +96,4 @@ def growth():
 
 if __name__ == "__main__":
     against_fresh()
-    table(["a week", "variables", "seconds to the first iteration", "to a quarter of the week"], growth())
+    table(["a week", "variables", "seconds to the first iteration", "ratio to 42 hours"], growth())
