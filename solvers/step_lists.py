@@ -9,13 +9,14 @@ from hydromodel.solvers.bounds.steps import BOUND_STEPS
 from hydromodel.solvers.cuckoo import FALLBACK, VARIANTS
 from hydromodel.solvers.loop.scheduler import Step, take_steps
 from hydromodel.solvers.loop.state import State
+from hydromodel.solvers.loop.structure import Structure
 from hydromodel.solvers.milp.steps import MILP_STEPS, WITH_NEIGHBOURHOODS
 from hydromodel.solvers.nlp import has_ipopt
 from hydromodel.solvers.options import HybridOptions, IpoptOptions, Options
 from hydromodel.solvers.run import Outcome, Run, Stop
 from hydromodel.translator.graph.program import Program
 
-USUAL_SECONDS = 22.0  # after which IPOPT's search ends, in a run that was given no limit of any kind
+USUAL_SECONDS = 22.0  # for a program that suits IPOPT, in a run that was given no limit of any kind
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class StepList:
             if structure.leader == "ipopt" or ("ipopt" in engines and not program.is_linear):
                 with run.uncounted():
                     steps = self._with_ipopt(steps, stack)
-            if structure.leader == "ipopt" and run.has_usual_limits:
+            usual = structure if engines == self.engines else Structure(program, self.engines)
+            if run.has_usual_limits and usual.leader == "ipopt":
                 state.clock = run.part(1.0, time_limit=USUAL_SECONDS - run.seconds)
             stop = take_steps(state, steps)
         if self.name == "ipopt":

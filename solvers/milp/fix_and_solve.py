@@ -8,6 +8,7 @@ import numpy as np
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.milp.engine import Highs
 from hydromodel.solvers.milp.restating.relaxation import Relaxation
+from hydromodel.solvers.milp.trust_region import linearised_optimum
 from hydromodel.solvers.nlp import has_ipopt
 from hydromodel.translator.graph.program import Program
 from hydromodel.translator.structure.restriction import Restriction
@@ -62,6 +63,8 @@ def local_optimum(smooth: Program, state: State) -> tuple[np.ndarray, np.ndarray
         from hydromodel.solvers.nlp.smooth import solve_smooth  # loads CasADi
 
         return solve_smooth(smooth, state.watch)
+    if smooth.curved_row_terms():  # tangents alone do not reach a curved equation
+        return linearised_optimum(smooth, state.watch)
     relaxation, values = Relaxation(smooth), smooth.current_values()
     relaxation.add_breakpoints(values, may_branch=False)
     pull = np.zeros(smooth.size)

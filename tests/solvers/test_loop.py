@@ -15,6 +15,7 @@ from hydromodel.solvers.loop.scheduler import Phase, Step, take_steps
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.milp.engine import Answer
 from hydromodel.solvers.milp.problem import Milp
+from hydromodel.solvers.milp.trust_region import linearised_optimum
 from hydromodel.solvers.run import Run
 from hydromodel.translator import read_model
 from hydromodel.translator.structure.axes import axes
@@ -112,6 +113,11 @@ def test_without_casadi_the_steps_on_highs_remain(monkeypatch):
     result = solve("fixed-head-4h4t", seed=1, gap=0.01)
     assert (result.solver, result.feasible) == ("hybrid", True)
     assert result.lower_bound <= 32_995.02 <= result.cost + 0.02 < 32_995.02 * 1.011
+
+
+def test_linear_programs_alone_reach_the_optimum_of_a_curved_river():
+    program = read_model(load("cascade-1t").to_pyomo())
+    assert program.judge(linearised_optimum(program, bool)[0]) == (0, pytest.approx(925_866.41, rel=1e-4))
 
 
 @pytest.mark.parametrize("solver", ["hybrid", "ipopt"])
