@@ -9,7 +9,7 @@ from hydromodel.solvers.milp.engine import Highs
 from hydromodel.solvers.milp.linear import LinearProgram
 from hydromodel.translator.graph.program import Program
 
-_MOST_STEPS = 80
+_MOST_STEPS, _CLOSING_STEPS = 80, 10  # in the last ones the region shrinks, and with it what the rows miss
 _FIRST_RADIUS, _PENALTY = 0.1, 30.0  # of a variable's range; and times the steepest cost
 _ENOUGH = 1e-8  # relative: a feasible point from which a step promises less is an optimum
 
@@ -25,7 +25,7 @@ def linearised_optimum(program: Program, must_stop: Callable[[], bool]) -> tuple
         misses = np.maximum(np.maximum(lower - values[nodes], values[nodes] - upper), 0.0)
         return float(values[program.objective] + penalty * misses.sum())
 
-    for _ in range(_MOST_STEPS):
+    for left in range(_MOST_STEPS, 0, -1):
         values = evaluator.values(point)
         slopes = evaluator.jacobian(values, np.append(nodes, program.objective))
         if not (np.isfinite(slopes.data).all() and np.isfinite(values[nodes]).all()):
@@ -52,6 +52,7 @@ def linearised_optimum(program: Program, must_stop: Callable[[], bool]) -> tuple
             penalty *= 10 if answer.point[size:].max(initial=0.0) > 1e-9 else 1
         gain = merit(values) - merit(evaluator.values(trial))
         point = trial if gain > 0 else point
+        gain *= left > _CLOSING_STEPS
         radius *= 1.5 if gain > 0.75 * promise else 1.0 if gain > 0.25 * promise else 0.3
         if must_stop():
             break
