@@ -95,7 +95,9 @@ def solved(
             result = empty_result(problem, unstarted(find_solver(request.solver).name, run, "built"))
         else:
             result = _on_model(model, request, compiled.workspace, is_lean=True)
-    if not result.feasible and (impossibilities := impossibilities or problem.impossibilities(network)):
+    if impossibilities is None and not result.feasible:
+        impossibilities = problem.impossibilities(network)
+    if impossibilities and not result.feasible:
         result.status, result.impossibilities = "infeasible", impossibilities
     return result
 
