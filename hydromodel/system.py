@@ -15,6 +15,7 @@ from hydromodel.declaration.fields.dated import zone_of
 from hydromodel.declaration.fields.values import (
     is_list,
     shown,
+    timestamp,
 )
 from hydromodel.declaration.system_data import UNIT_GROUPS, NetworkModel, SystemData
 from hydromodel.errors import InputError, InputWarning, did_you_mean
@@ -26,7 +27,8 @@ class System(SystemData):
 
     A series is a list, an array or a pandas Series with one value for each period; a number stands for a
     constant series. A pandas index of times, dates, periods, intervals or durations sets the periods, unless
-    `timestamps` or `hours` do. If several series have such an index, the load's is used.
+    `timestamps` or `hours` do. If several series have such an index, the load's is used. `end=`,
+    with `start`, cuts such series to the periods between them.
 
     `cascade=` takes the river as a networkx DiGraph, in place of the plants' `downstream` and `delay_h`, as
     in `DiGraph([("Lake", "Weir", {"delay_h": 1.5})])`. An edge with `spill_only=True` takes a plant's spill
@@ -44,8 +46,13 @@ class System(SystemData):
             data["hydro"], causes = _routed(data.get("hydro"), graph)
         if data.get("timezone") is None:
             data["timezone"] = zone_of(data.get("start"))
+        end = data.pop("end", None)
         system, problems = super().draft(data, path)
-        system, found, notes = timing.settled(system)
+        try:
+            end = None if end is None else timestamp(end)
+        except ValueError as error:
+            end, problems = None, [*problems, system.locate(path, "end", str(error))]
+        system, found, notes = timing.settled(system, end)
         problems = list(dict.fromkeys(problems + found))
         system, found = system._with_network_units()
         problems += [*found, *(system.locate(path, "cascade", cause) for cause in causes)]

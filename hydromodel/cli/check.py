@@ -41,19 +41,23 @@ def check(
     from hydromodel import api
     from hydromodel.cli._overview import overview
     from hydromodel.feasibility import maximises
+    from hydromodel.files.series.values import accounting
     from hydromodel.results import conflicts
     from hydromodel.system import System
 
     def explain(heading: str, lines: list[str]) -> None:
         say("\n  ".join([heading, *shortened(lines, _MOST_LINES)]))
 
-    problem = load_changed(source, changes)
+    with accounting() as series:
+        problem = load_changed(source, changes)
     if network is not None and not isinstance(problem, System):
         raise InputError(f"--network: {source} defines a Pyomo model, which is already built")
     reasons = problem.impossibilities(network) if isinstance(problem, System) else []
     # Building the model tests the user's own curves, and the network under its model.
     model = problem.to_pyomo(network) if isinstance(problem, System) and not reasons else problem
     explain(f"{source}: the data are valid", overview(problem))
+    if series:
+        say("\n  ".join(["The series were read as:", *(f"{name}: {how}" for name, how in series.items())]))
     if reasons:
         explain("No schedule can exist:", reasons)
         context.exit(NOT_FEASIBLE)

@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from zoneinfo import ZoneInfo
 
 from hydromodel.declaration import horizon
-from hydromodel.declaration.fields.dated import Times
+from hydromodel.declaration.fields.dated import Flagged, Times, flagged
 from hydromodel.declaration.horizon import Horizon, clock, spelt
 from hydromodel.errors import shortened
 
@@ -37,7 +37,7 @@ def edges(periods: Horizon) -> list[datetime]:
 def aligned(
     values: Sequence[float], times: Times, periods: Horizon, zone: ZoneInfo | None, mean: Mean
 ) -> tuple[float, ...]:
-    """Raises ValueError if the series does not cover the periods."""
+    """A period that needs a missing value is flagged so. Raises ValueError if the series does not cover them."""
     if times.fault:
         raise ValueError(f"its times are needed to align it, but cannot be read: {times.fault}")
     if periods.starts is None:
@@ -51,10 +51,8 @@ def aligned(
     elif times.is_relative:
         times = times.moved_to(periods.starts[0])
     wanted = edges(periods)
-    rows = _rows_near(times.starts, wanted)
-    if rows != slice(0, len(times.starts)):
-        end = times.end if rows.stop >= len(times.starts) else None
-        values, times = values[rows], replace(times, starts=times.starts[rows], end=end)
+    rows, times = near(times, wanted[0], wanted[-1])
+    values = values[rows]
     own = own_periods(times, zone)
     held = on_clock_of(wanted, edges(own))
     if missing := _missing(held, horizon.gaps(own.starts or ()), wanted):
@@ -64,22 +62,29 @@ def aligned(
     for start, end in pairwise(wanted):
         first = min(max(bisect_right(held, start + _SLACK) - 1, 0), len(values) - 1)
         last = min(max(bisect_left(held, end - _SLACK), first + 1), len(values))
-        if len(set(values[first:last])) == 1:
+        flags = [value for value in values[first:last] if isinstance(value, Flagged)]
+        if missing_values := [value for value in flags if value != value]:
+            found.append(missing_values[0])
+        elif len(set(values[first:last])) == 1:
             found.append(values[first])
         else:
             overlaps = [
                 (min(held[i + 1], end) - max(held[i], start)).total_seconds() for i in range(first, last)
             ]
             total = sum(overlaps)
-            found.append(mean(values[first:last], [overlap / total for overlap in overlaps]))
+            value = mean(values[first:last], [overlap / total for overlap in overlaps])
+            found.append(flagged(value, flags[0].cause) if flags else value)
     return tuple(found)
 
 
-def _rows_near(starts: Sequence[datetime], wanted: list[datetime]) -> slice:
-    """What is wrong with the times of a long series far from the horizon does not matter."""
-    first, last = clock(wanted[0]) - _NEAR, clock(wanted[-1]) + _NEAR
-    near = [row for row, start in enumerate(starts) if first <= clock(start) <= last]
-    return slice(max(0, near[0] - 5), min(len(starts), near[-1] + 6)) if near else slice(0, len(starts))
+def near(times: Times, start: datetime, end: datetime) -> tuple[slice, Times]:
+    """The rows around a span, and their times. What is wrong with times far from it does not matter."""
+    starts = times.starts
+    first, last = clock(start) - _NEAR, clock(end) + _NEAR
+    within = [row for row, time in enumerate(starts) if first <= clock(time) <= last]
+    within = within or [0 if clock(starts[0]) > last else bisect_left(starts, first, key=clock)]
+    rows = slice(max(0, within[0] - 5), min(len(starts), within[-1] + 6))
+    return rows, replace(times, starts=starts[rows], end=times.end if rows.stop == len(starts) else None)
 
 
 def on_clock_of(wanted: Sequence[datetime], held: list[datetime]) -> list[datetime]:

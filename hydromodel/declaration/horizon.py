@@ -57,7 +57,7 @@ def from_lengths(hours: Values, count: int, start: datetime | None, zone: ZoneIn
     lengths = tuple(at(hours, period) for period in range(1, count + 1))
     if start is None:
         return Horizon(lengths)
-    first = _localise(start, zone, None)
+    first = localised(start, zone)
     try:
         starts = [first + timedelta(seconds=round(h * 3600, 3)) for h in accumulate(lengths[:-1], initial=0)]
         return Horizon(lengths, tuple(_localise(time, zone, None) for time in starts))
@@ -87,7 +87,7 @@ def from_timestamps(
     last = lengths[-1] if lengths else 1.0
     if hours is not None:
         last = at(hours, len(starts))
-    elif end := end or _next_in_calendar(starts):
+    elif end := end or _next_in_calendar(starts, zone):
         if zone is None and not (end.tzinfo and starts[-1].tzinfo):
             end = end.replace(tzinfo=starts[-1].tzinfo)
         with suppress(ValueError):  # an interval may be said to end at a time that the clock skips
@@ -95,9 +95,9 @@ def from_timestamps(
     return Horizon((*lengths, last), tuple(starts))
 
 
-def _next_in_calendar(starts: Sequence[datetime]) -> datetime | None:
+def _next_in_calendar(starts: Sequence[datetime], zone: ZoneInfo | None) -> datetime | None:
     """After steps of whole months or days, which are not all equally long."""
-    recent = [clock(time) for time in starts[-3:]]
+    recent = [midnight(time) if zone and _begins_day(time, zone) else clock(time) for time in starts[-3:]]
     if len(recent) < 2 or len({time.time() for time in recent}) > 1:
         return None
     before, last = recent[-2:]
@@ -105,6 +105,14 @@ def _next_in_calendar(starts: Sequence[datetime]) -> datetime | None:
         month = 2 * (12 * last.year + last.month - 1) - (12 * before.year + before.month - 1)
         return last.replace(year=month // 12, month=month % 12 + 1)
     return last + (last - before)
+
+
+def midnight(time: datetime) -> datetime:
+    return datetime(time.year, time.month, time.day)
+
+
+def _begins_day(time: datetime, zone: ZoneInfo) -> bool:
+    return time == _localise(midnight(time), zone, None)
 
 
 def gaps(starts: Sequence[datetime]) -> list[tuple[int, float]]:
@@ -123,8 +131,16 @@ def gaps(starts: Sequence[datetime]) -> list[tuple[int, float]]:
         run = list(group)
         # Several long periods in a row, or at one end, are a design.
         is_slip = len(run) == 1 or (len(run) == 2 and 0 < run[0] < len(steps) - 2)
-        found += [(index, usual) for index in run if not is_usual and is_slip and steps[index] > usual]
+        found += [
+            (index, usual)
+            for index in run
+            if not is_usual and is_slip and steps[index] > usual + (usual >= 24)
+        ]
     return found
+
+
+def localised(time: datetime, zone: ZoneInfo | None) -> datetime:
+    return _localise(time, zone, None)
 
 
 def _localise(time: datetime, zone: ZoneInfo | None, previous: datetime | None) -> datetime:
@@ -133,7 +149,8 @@ def _localise(time: datetime, zone: ZoneInfo | None, previous: datetime | None) 
         return time
     if time.tzinfo is None:
         local = time.replace(tzinfo=zone)
-        if local.astimezone(UTC).astimezone(zone).replace(tzinfo=None) != time:
+        # A date stands for its first moment, also where the clock skips midnight.
+        if clock(local.astimezone(UTC).astimezone(zone)) != time != midnight(time):
             raise ValueError(f"{time} does not exist in {zone.key}: the clock skips it")
         repeated = previous is not None and local.astimezone(UTC) <= previous
         time = local.replace(fold=1) if repeated else local

@@ -1,5 +1,6 @@
 """Where a system's periods come from, and how its dated series are put on them."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -8,58 +9,94 @@ from functools import partial
 from itertools import pairwise
 from statistics import median_low
 from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
 
 from hydromodel.declaration import alignment, horizon
 from hydromodel.declaration.alignment import edges
 from hydromodel.declaration.fields.base import Component, InvalidFieldError, Path, Problem
-from hydromodel.declaration.fields.dated import Dated, Times, with_times_of
+from hydromodel.declaration.fields.dated import Dated, Flagged, Times, with_marks_flagged, with_times_of
 from hydromodel.declaration.fields.values import MOST_PERIODS
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import UNIT_GROUPS, SystemData
+from hydromodel.errors import shortened
 
 _System = TypeVar("_System", bound=SystemData)
 _Change = Callable[[Path, Component, str, tuple[Any, ...]], Any]
 _Found = list[tuple[Path, str, tuple[Any, ...]]]  # every series, with its owner's path and its field
-_OF_THE_HORIZON = ("timestamps", "hours")
 _UNKNOWN_START = datetime(2000, 1, 1)
+_HOUR = timedelta(hours=1)
 
 
-def settled(system: _System) -> tuple[_System, list[Problem], list[str]]:
+def settled(system: _System, end: datetime | None = None) -> tuple[_System, list[Problem], list[str]]:
     """The system with plain series, what is wrong with it then, and what is merely doubtful.
 
-    Series that are all equally long are taken row by row. Otherwise those with dates are aligned by time.
+    Series that are all equally long are taken row by row. Otherwise, or with an `end`, those with dates are aligned by time.
     """
     problems: list[Problem] = []
     notes: list[str] = []
     periods: Horizon | None = None
     found = [(path, field, series) for path, _, field, series in _series(system)]
-    by_time = len({len(series) for _, _, series in found}) > 1
+    lengths = {len(series) for _, _, series in found}
+    by_time = len(lengths) > 1 or end is not None or max(lengths, default=0) > MOST_PERIODS
+    if end is not None and system.__dict__.get("timestamps") is not None:
+        problems.append(system.locate((), "end", "goes with start, and not with timestamps"))
     own = getattr(system.__dict__.get("timestamps"), "times", None)
     with suppress(InvalidFieldError, ValueError, IndexError, OverflowError):  # the data's checks report these
         has_hours = system.hours is not None
         if by_time and system.timestamps is None:
-            system, periods = _with_periods(system, found, problems)
+            system, periods = _with_periods(system, found, end, problems)
         else:
             system = system.model_copy(update=_implied_fields(system, found))
             periods = system.horizon
-        notes += _doubts(system, periods, has_hours)
+        notes += _doubts(system, periods, has_hours) if periods else ()
 
     def put(path: Path, owner: Component, field: str, series: tuple[Any, ...]) -> Any:
-        if periods is None or not isinstance(series, Dated) or field in _OF_THE_HORIZON:
-            return tuple(series)
-        times, fits = series.times, len(series) == len(periods)
-        if fits and (times.fault or (own is not None and times.file and times.file == own.file)):
-            return tuple(series)
-        if not by_time or (fits and periods.starts is None):
-            if cause := _difference(times, periods):
+        values = on_periods(path, owner, field, series)
+        flags = {v.cause: v != v for v in values if isinstance(v, Flagged)}
+        for is_missing, told in ((True, problems), (False, notes)):
+            causes = [cause for cause in flags if flags[cause] == is_missing]
+            told += [
+                owner.locate(path, field, cause)
+                for cause in shortened(causes, 1 if "same time" in str(causes[:1]) else 3)
+            ]
+        # So that a missing value is not reported again, by the checks that waited.
+        usual = next((value for value in (*values, *series) if value == value), 0.0)
+        return tuple(float(v if v == v else usual) if isinstance(v, Flagged) else v for v in values)
+
+    def on_periods(path: Path, owner: Component, field: str, series: tuple[Any, ...]) -> tuple[Any, ...]:
+        if not isinstance(series, Dated) or field == "timestamps":
+            return series
+        times = series.times
+        if periods is None:
+            return (
+                tuple(value for value in series[:MOST_PERIODS] if value == value) or (0.0,)
+                if by_time
+                else series
+            )
+        if times.starts and not times.file:
+            unit = owner.describe()[field].unit
+            series = tuple(with_marks_flagged(series, unit, lambda row: f"the value of {times.starts[row]}"))
+        fits = len(series) == len(periods)
+        if field == "hours" or (
+            fits
+            and own is not None
+            and times.file == own.file != ""
+            and not times.fault
+            and times.starts == own.starts
+        ):
+            return series
+        if not by_time or (fits and (periods.starts is None or times.fault)):
+            if cause := _difference(times, periods, system.__dict__.get("timezone")):
                 notes.append(f"{times.file}: {cause}" if times.file else owner.locate(path, field, cause))
-            return tuple(series)
+            return series
         try:
             zone = horizon.find_zone(system.timezone)
             values = alignment.aligned(series, times, periods, zone, partial(owner.mean, field))
         except (ValueError, OverflowError) as error:
             problems.append(owner.locate(path, field, str(error)))
-            return (series[0],) * len(periods)  # so that its length is not reported too
+            return (next((v for v in series if v == v), 0.0),) * len(
+                periods
+            )  # so that its length is not reported too
         if (
             periods.starts
             and not (times.is_relative or zone)
@@ -74,46 +111,87 @@ def settled(system: _System) -> tuple[_System, list[Problem], list[str]]:
     return system, problems, list(dict.fromkeys(notes))
 
 
-def _with_periods(system: _System, found: _Found, problems: list[Problem]) -> tuple[_System, Horizon]:
+def _with_periods(
+    system: _System, found: _Found, end: datetime | None, problems: list[Problem]
+) -> tuple[_System, Horizon | None]:
     """Without timestamps: the periods follow the load, or else the undated series, or else the finest."""
-    dated = [
-        (path, field, s)
+    dated = {
+        (path, field, id(s)): s
         for path, field, s in found
         if isinstance(s, Dated) and s.times.starts and field != "hours"
-    ]
+    }
     plain = Counter(len(s) for _, field, s in found if not isinstance(s, Dated) or field == "hours")
-    count = plain.most_common(1)[0][0] if plain else None
-    leaders = [s for path, field, s in dated if (path, field) == ((), "load")]
+    count = plain.most_common(1)[0][0] if plain and end is None else None
+    leaders = [s for (path, field, _), s in dated.items() if (path, field) == ((), "load")]
     if not leaders and (count is None or (system.start is None and system.hours is None)):
-        leaders = sorted((s for _, _, s in dated if count in (None, len(s))), key=_fineness)
-    if not leaders:
-        zone = horizon.find_zone(system.timezone)
-        return system, horizon.from_lengths(
-            system.hours or 1.0, count or system.period_count, system.start, zone
-        )
-    times = leaders[0].times
-    if system.start is None and system.hours is None:
+        leaders = sorted((s for s in dated.values() if count in (None, len(s))), key=_fineness)
+    times = leaders[0].times if leaders else Times()
+    is_whole = system.start is None and system.hours is None and end is None
+    if leaders and is_whole and len(times.starts) <= MOST_PERIODS:
         system = system.model_copy(update=_taken_from(system, times))
         if system.timestamps is not None:
             return system, system.horizon
-    zone = _zone(system, times)
-    start = system.start or (None if times.is_relative else times.starts[0])
-    first = edges(horizon.from_lengths(1.0, 1, start or _UNKNOWN_START, zone))[0]
-    held = edges(alignment.own_periods(times.moved_to(first) if times.is_relative else times, zone))
-    later = [first, *(edge for edge in alignment.on_clock_of([first], held) if edge > first)]
-    hours = system.hours
-    if hours is None:
-        steps = tuple((b - a) / timedelta(hours=1) for a, b in pairwise(later))[:count] or (1.0,)
-        hours = steps if len(set(steps)) > 1 else steps[0]
+    zone, start, hours = _zone(system, times), system.start, system.hours
+    if len(times.starts) > MOST_PERIODS:  # it cannot be meant whole, so a shorter series says what is
+        shortest = min((s.times for s in dated.values() if not s.times.is_relative), key=_span, default=times)
+        if len(shortest.starts) <= MOST_PERIODS:
+            first, *_, last = edges(alignment.own_periods(shortest, zone))
+            start, end = start or first, end or (None if count else last)
+    if leaders and not times.is_relative:
+        start = start or times.starts[0]
+    if end is not None and start is None:
+        problems.append(system.locate((), "end", "needs a start, or a series with dates"))
+        return system, None
+    first = horizon.localised(start or _UNKNOWN_START, zone)
+    last = end and alignment.on_clock_of([first], [horizon.localised(end, zone)])[0]
+    if last is not None and last <= first:
+        problems.append(system.locate((), "end", f"must be after the start, {horizon.spelt(first)}"))
+        return system, None
+    if leaders and (hours is None or not (count or last)):
+        later = _edges_from(times.moved_to(first) if times.is_relative else times, first, last, count, zone)
+        last = last or later[-1]
+        if hours is None:
+            steps = tuple((b - a) / _HOUR for a, b in pairwise(later))[:count] or (1.0,)
+            hours = steps if len(set(steps)) > 1 else steps[0]
     if isinstance(hours, tuple):
         count = len(hours)
     elif count is None:
-        count = max(1, int((later[-1] - first) / timedelta(hours=hours) + 1e-6))
+        count = (
+            system.period_count if last is None else max(1, int((last - first) / _HOUR / (hours or 1) + 1e-3))
+        )
     if count > MOST_PERIODS:
-        problems.append(system.locate((), "hours", f"makes {count:,} periods; the limit is {MOST_PERIODS:,}"))
-        count = 1
-    system = system.model_copy(update={"start": start, "hours": hours, "timezone": zone and zone.key})
-    return system, horizon.from_lengths(hours, count, start, zone)
+        cause = f"makes more than {MOST_PERIODS:,} periods, which is the limit; give a start and an end"
+        problems.append(system.locate((), "hours", cause))
+        return system, None
+    periods = horizon.from_lengths(hours or 1.0, count, start, zone)
+    if end is not None and last is not None and abs(edges(periods)[-1] - last) > _HOUR / 60:
+        cause = (
+            f"is not the end of a period: {periods.label(count)} ends at {horizon.spelt(edges(periods)[-1])}"
+        )
+        problems.append(system.locate((), "end", cause))
+    if end is not None and (plain.keys() - {count} or not found):  # then nothing else holds the count
+        hours = periods.hours
+    if leaders or end is not None:
+        system = system.model_copy(update={"start": start, "hours": hours, "timezone": zone and zone.key})
+    return system, periods
+
+
+def _edges_from(
+    times: Times, first: datetime, last: datetime | None, count: int | None, zone: ZoneInfo | None
+) -> list[datetime]:
+    """The starts of a series' rows and its end, from `first` until `last`, or for some more than `count` rows."""
+    row = bisect_left(times.starts, horizon.clock(first), key=horizon.clock) + (count or MOST_PERIODS) + 1
+    _, times = alignment.near(times, first, last or times.starts[min(row, len(times.starts) - 1)])
+    held = alignment.on_clock_of([first], edges(alignment.own_periods(times, zone)))
+    return [
+        first,
+        *(edge for edge in held if edge > first and (last is None or edge < last)),
+        *filter(None, [last]),
+    ]
+
+
+def _span(times: Times) -> timedelta:
+    return horizon.clock(times.starts[-1]) - horizon.clock(times.starts[0])
 
 
 def _fineness(series: Dated) -> tuple[timedelta, int]:
@@ -220,17 +298,34 @@ def _doubts(system: SystemData, periods: Horizon, has_hours: bool) -> Iterator[s
         yield system.locate((), "hours", cause)
 
 
-def _difference(times: Times, periods: Horizon) -> str:
+def _difference(times: Times, periods: Horizon, zone: str | None) -> str:
     """How the times of a series that is taken row by row differ from the periods'."""
     if times.is_relative:
         times = times.moved_to(periods.starts[0] if periods.starts else _UNKNOWN_START)
-    for period, (time, start) in enumerate(zip(times.starts, periods.starts or (), strict=False), start=1):
+    if times.fault and not times.starts:
+        return _unread(times, periods)
+    # With a fault, the days may be in doubt, but not the steps within them.
+    starts = () if times.fault else periods.starts or ()
+    for period, (time, start) in enumerate(zip(times.starts, starts, strict=False), start=1):
+        if zone and time == horizon.midnight(time):  # which the clock may skip
+            time = horizon.localised(time, horizon.find_zone(zone))
         if time != start if time.tzinfo and start.tzinfo else horizon.clock(time) != horizon.clock(start):
-            return f"the row of {time} is used for {periods.label(period)}"
-    if periods.starts or len({time.tzinfo is None for time in times.starts}) != 1:
+            return (
+                f"the row of {time} is used for {periods.label(period)}; give start and end to align by time"
+            )
+    if starts or len({time.tzinfo is None for time in times.starts}) != 1:
         return ""
     for before, after, hours in zip(times.starts, times.starts[1:], periods.hours, strict=False):
-        if abs((step := (after - before) / timedelta(hours=1)) - hours) > 1e-3:
+        if times.fault and before.date() != after.date():
+            continue
+        if abs((step := (after - before) / _HOUR) - hours) > 1e-3:
             remedy = "set hours, or name that column in timestamps" if times.file else "give timestamps"
             return f"its times are {step:g} h apart, but a period lasts {hours:g} h at {before}; {remedy}"
     return ""
+
+
+def _unread(times: Times, periods: Horizon) -> str:
+    """A day beside each of its rows needs no note, if those rows last no longer than the day."""
+    if times.most_in_a_day and sum(periods.hours[: times.most_in_a_day]) <= 25:
+        return ""
+    return f"its rows are taken in order, {periods.hours[0]:g} h each, since {times.fault}"

@@ -1,6 +1,7 @@
 """Changes to a system that are typed as ADDRESS=VALUE, with values as in a TOML file."""
 
 import tomllib
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,14 @@ from typing import Any
 from hydromodel._disk.inputs import inputs_of, recording, remember
 from hydromodel.declaration import addresses
 from hydromodel.declaration.horizon import find_zone
-from hydromodel.errors import InputError
+from hydromodel.errors import InputError, InputWarning
 from hydromodel.files.cells.numbers import Figures
-from hydromodel.files.cells.timeline import Calendar
 from hydromodel.files.parsing.field_values import Reading
 from hydromodel.files.parsing.raw_record import Record
-from hydromodel.files.parsing.series_columns import Columns
 from hydromodel.files.schema import NETWORK
+from hydromodel.files.series import doubts, units
+from hydromodel.files.series.columns import Columns
+from hydromodel.files.series.stamps import Calendar
 from hydromodel.system import System
 
 
@@ -56,7 +58,13 @@ def with_typed_changes(system: System, lines: Iterable[str]) -> System:
     )
     if reading.problems:
         raise InputError(*dict.fromkeys(reading.problems))
-    return remember(system.changed(changes), {*files, *inputs_of(system)})
+    changed = system.changed(changes)
+    for note in (
+        *doubts.energies(reading.values.undated_energies, changed.horizon),
+        *units.doubts(reading.stated_units, changed.to_dict().get("currency"), changed.flow_unit),
+    ):
+        warnings.warn(note, InputWarning, stacklevel=1)
+    return remember(changed, {*files, *inputs_of(system)})
 
 
 def _as_record(value: Any) -> Any:

@@ -43,6 +43,7 @@ FILE = _by_name(
     _field("date_order", "choice", "how to read a date such as 01/02/2026", parts=DATE_ORDERS),
     _field("encoding", "text", "the code page of text files that are not Unicode, such as 'cp1250'"),
 )
+_END = _field("end", "timestamp", "when the last period ends; longer series with dates are cut to it")
 _RANGE, _STEPS = ("min", "max"), ("min", "max", "step")
 NETWORK = _by_name(
     _field(
@@ -90,7 +91,9 @@ def unit_tables(data: dict[str, Any]) -> Iterator[tuple[str, list[dict[str, Any]
 
 
 def system_fields() -> Fields:
-    return {**FILE, **System.describe()}
+    fields = list(System.describe().values())
+    fields.insert(list(System.describe()).index("start") + 1, _END)
+    return {**FILE, **_by_name(*fields)}
 
 
 def parts_of(field: FieldDescription) -> Fields:

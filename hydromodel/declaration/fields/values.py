@@ -12,12 +12,13 @@ from typing import Annotated, Any
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-from hydromodel.declaration.fields.dated import Dated, dated, times_of, with_times_of
+from hydromodel.declaration.fields.dated import Dated, Flagged, dated, flagged, own_times, times_of
 from hydromodel.errors import did_you_mean, shortened
 
 # Beyond this, squares and products of the data lose the digits that the tolerance needs, or overflow.
 LARGEST_NUMBER = 1e15
 MOST_PERIODS = 40_000  # a year of quarter hours fits
+MOST_DATED_VALUES = 1_100_000  # of a series that is cut to the horizon: ten years of five minutes
 
 Values = float | tuple[float, ...]
 Function = Callable[..., Any]
@@ -57,13 +58,13 @@ def is_list(value: Any) -> bool:
     return ordered and getattr(value, "ndim", 1) > 0
 
 
-def _items(value: Any, expected: str) -> list[Any]:
+def _items(value: Any, expected: str, most: int = MOST_PERIODS) -> list[Any]:
     if not is_list(value):
         raise ValueError(f"must be {expected}, not {shown(value)}")
     # Iterating over a DataFrame gives its column labels.
-    items = list(islice(value.to_numpy() if hasattr(value, "columns") else value, MOST_PERIODS + 1))
-    if len(items) > MOST_PERIODS:
-        raise ValueError(f"has more than {MOST_PERIODS:,} values, which is the limit")
+    items = list(islice(value.to_numpy() if hasattr(value, "columns") else value, most + 1))
+    if len(items) > most:
+        raise ValueError(f"has more than {most:,} values, which is the limit")
     return items
 
 
@@ -81,6 +82,8 @@ def read_each(items: list[Any], read: Callable[[Any], Any], labels: Iterable[str
 
 
 def _number(value: Any) -> float:
+    if type(value) is float and abs(value) <= LARGEST_NUMBER:
+        return value
     if value is None:
         raise ValueError("is empty")
     if isinstance(value, bool) or not isinstance(value, numbers.Number) or isinstance(value, complex):
@@ -149,7 +152,7 @@ def _name(value: Any) -> str:
     return name
 
 
-def _timestamp(value: Any) -> datetime:
+def timestamp(value: Any) -> datetime:
     try:
         # Through text, so that pandas and NumPy times become plain ones and a zone becomes its offset.
         return datetime.fromisoformat(str(getattr(value, "start_time", value)).strip())
@@ -161,7 +164,7 @@ def _timestamps(value: Any) -> tuple[datetime, ...]:
     items = _items(value, "a list of times")
     times = value.times if isinstance(value, Dated) else times_of(value if hasattr(value, "freq") else items)
     if times is None or times.is_relative:
-        return read_each(items, _timestamp)
+        return read_each(items, timestamp)
     return dated(times.starts, times)
 
 
@@ -173,9 +176,26 @@ def _series_of(read: Callable[[Any], float]) -> Callable[[Any], Values]:
     def read_series(value: Any) -> Values:
         if not is_list(value):
             return read(value)
-        if not (values := read_each(_items(value, "a series"), read)):
+        may_be_dated = isinstance(value, Dated) or hasattr(getattr(value, "index", None), "dtype")
+        items = _items(value, "a series", MOST_DATED_VALUES if may_be_dated else MOST_PERIODS)
+        if not items:
             raise ValueError("is an empty series")
-        return with_times_of(value, values)
+        times, order = own_times(value)
+        if times is None or not times.starts:
+            return dated(read_each(_items(items, "a series"), read), times)
+        values = []
+        for item, time in zip(
+            items if order is None else [items[i] for i in order], times.starts, strict=True
+        ):
+            try:
+                is_flagged = isinstance(item, Flagged)
+                number = item if is_flagged and item != item else read(item)
+                values.append(item if is_flagged else number)
+            except ValueError as error:  # it matters only if a period needs it
+                values.append(flagged(math.nan, f"the value of {time} {error}"))
+        if all(value != value for value in values) and not isinstance(items[0], Flagged):
+            read_each(items[:100], read)
+        return dated(values, times)
 
     return read_series
 
@@ -183,7 +203,7 @@ def _series_of(read: Callable[[Any], float]) -> Callable[[Any], Values]:
 def _history_of(read: Callable[[Any], float]) -> Kind:
     def read_history(value: Any) -> Values:
         values = _series_of(read)(value)
-        return tuple(values) if isinstance(values, tuple) else values
+        return read_each(_items(values, "a series"), read) if isinstance(values, tuple) else values
 
     return Kind("history", read_history)
 
@@ -275,5 +295,5 @@ Limits = Annotated[tuple[Values, Values], _limits_of(_amount, 0.0)]
 SignedLimits = Annotated[tuple[Values, Values], _limits_of(_number, -math.inf)]
 ConstantLimits = Annotated[tuple[float, float], Kind("limits", _constant_limits, ("min", "max"))]
 Zones = Annotated[tuple[tuple[float, float], ...], Kind("zones", _list_of(_zone, "a list of pairs"))]
-Timestamp = Annotated[datetime, Kind("timestamp", _timestamp)]
+Timestamp = Annotated[datetime, Kind("timestamp", timestamp)]
 Timestamps = Annotated[tuple[datetime, ...], Kind("timestamps", _timestamps)]

@@ -21,6 +21,7 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_UNMISTAKABLE = re.compile(r"-?[0-9]{1,20}(?:[.,](?:[0-9]{1,2}|[0-9]{4,20}))?")  # most are, and this is quick
 SPREADSHEET_ERROR = re.compile(r"#[\w/]+[!?]?")
 _LONGEST = 100
 
@@ -38,6 +39,10 @@ def readings(text: str) -> dict[str, Decimal]:
         for mark, form in _FORMS.items()
         if (match := form.fullmatch(plain))
     }
+
+
+def is_figure(cell: Any) -> bool:
+    return bool(readings(cell)) if isinstance(cell, str) else isinstance(cell, int | float)
 
 
 class Figures:
@@ -60,6 +65,8 @@ class Figures:
         return {mark for marks in found if len(marks) == 1 for mark in marks}
 
     def read(self, text: str) -> Decimal:
+        if _UNMISTAKABLE.fullmatch(text):
+            return Decimal(text.replace(",", "."))
         if not (found := readings(text)):
             raise ValueError(_why_not(text.strip()))
         if len(set(found.values())) == 1:

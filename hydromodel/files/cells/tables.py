@@ -2,23 +2,26 @@
 
 import re
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from hydromodel.errors import InputError
-from hydromodel.files.cells.numbers import Figures, readings
+from hydromodel.files.cells.numbers import Figures, is_figure, readings
 from hydromodel.files.cells.text import key, split_unit
 
 # The keys of sheets and columns that are for people.
 REMARKS = re.compile(r"(help|notes?|comments?|remarks?|readme|sources?|unit|meaning)\d*")
 MOST_CELLS = 2_000_000
-_HEADER_WITHIN = 50  # rows that are not empty
+_HEADER_WITHIN = 200  # rows that are not empty
 _UNIT = re.compile(
     r"\(\D.*\)|\[\D.*\]|[%#]|([kmg]?(wh?|var?)|h|min|s|t|kg|pu|units?|cfs|acre-ft"
     r"|[\d^⁴³e ]*[hm]?m\^?[3³]?|mcm|cumecs?|[$€£]|eur|usd|(?-i:[A-Z]{3})(?=/))(/\S+)?",
     re.IGNORECASE,
 )
+# A column's width and type in the RDB format of gauges, or the rule under a header in Markdown.
+_FORMAT = re.compile(r"\d*[sdn]|:?-{3,}:?")
 _SUMMARY = re.compile(r"\s*(average|avg|mean|median|min(imum)?|max(imum)?|grand total)\W*", re.IGNORECASE)
 _NO_HEADING = re.compile(
     r"nan|n/?a|null|#.*|\d+[-/.:]\d+[-/.:\d tz+apm]*|\d+[-/.]\d+[-/.]\d+[ t]\d+:.*", re.IGNORECASE
@@ -51,6 +54,11 @@ def _holds_units(row: Row) -> bool:
     return are_units and (bool(stated) or len(row.filled) > 1)  # a lone dash is a missing value
 
 
+def _spellings(heading: str) -> tuple[str, ...]:
+    """As it stands; in any case and spacing; without its unit; and without all from its first bracket on."""
+    return heading, key(heading), key(split_unit(heading)[0]), key(re.split(r"[(\[]", heading)[0])
+
+
 @dataclass
 class Grid:
     """The rows of a sheet or a CSV file that are not empty."""
@@ -72,9 +80,24 @@ class Grid:
     def table_with(self, heading: str) -> "Table":
         """The table that has this heading, if any has."""
         for table in self._tables.values():
-            if table.find(heading) is not None:
+            if table.has_header and table.find(heading) is not None:
                 return table
-        return self.table(lambda cell: key(heading) in (key(cell), key(split_unit(cell)[0])))
+        return self.table(lambda cell: key(heading) in _spellings(cell)[1:])
+
+    def table_of_position(self, column: int) -> "Table":
+        """A table whose column is named by its position needs no header."""
+        first = next((i for i, row in enumerate(self.rows) if is_figure(row.at(column))), 0)
+        width = len(self.rows[first].filled)
+        above = [i for i, headings in enumerate(self._headings[:first]) if 2 * len(headings) >= width]
+        if above:
+            known = self._headings[
+                max(above, key=lambda i: (len(self._headings[i]), not _holds_units(self.rows[i]), i))
+            ]
+            return self.table(lambda heading: heading in known)
+        if -1 - first not in self._tables:
+            numbered = Row(0, [str(i) for i in range(1, max(len(row.cells) for row in self.rows) + 1)])
+            self._tables[-1 - first] = Table(self, numbered, self.rows[first:])
+        return self._tables[-1 - first]
 
     def _is_all_text(self, first: int, last: int) -> bool:
         return all(len(self._headings[i]) == len(self.rows[i].filled) for i in range(first, last + 1))
@@ -103,6 +126,9 @@ class Table:
         self.grid, self.header = grid, header
         self.headings = {i: str(cell).strip() for i, cell in enumerate(header.cells) if cell is not None}
         self.units = {column: split_unit(heading)[1] for column, heading in self.headings.items()}
+        self.has_header = header.number > 0
+        if rows and rows[0].filled[1:] and all(_FORMAT.fullmatch(str(cell)) for cell in rows[0].filled):
+            rows = rows[1:]
         if rows and _holds_units(rows[0]):
             self.units |= {i: cell.strip("()[] ") for i, cell in enumerate(rows[0].cells) if cell}
             rows = rows[1:]
@@ -120,16 +146,18 @@ class Table:
     def _columns(self) -> dict[tuple[int, str], list[int]]:
         found: dict[tuple[int, str], list[int]] = {}
         for column, heading in self.headings.items():
-            for spelling in enumerate((heading, key(heading), key(split_unit(heading)[0]))):
+            for spelling in enumerate(_spellings(heading)):
                 found.setdefault(spelling, []).append(column)
         return found
 
     def find(self, name: str) -> int | None:
         """The column with this heading; failing that, in any case and spacing; then, with any unit."""
-        for spelling in enumerate((name.strip(), key(name), key(name))):
+        for spelling in enumerate((name.strip(), *[key(name)] * 3)):
             if spelling[1] and (columns := self._columns.get(spelling)):
                 if len(columns) > 1:
-                    raise InputError(f"{self.row_place(self.header)}: two columns are called '{name}'")
+                    raise InputError(
+                        f"{self.row_place(self.header)}: two columns are called '{name}'; give one's whole heading, or its position, as in  column = {columns[0] + 1}"
+                    )
                 return columns[0]
         return None
 
@@ -142,16 +170,37 @@ class Table:
             rows.pop()
         return rows
 
+    @property
+    def titles(self) -> list[str]:
+        """The text above the header."""
+        above = (row for row in self.grid.rows[:_HEADER_WITHIN] if row.number < self.header.number)
+        return [cell for row in above for cell in row.cells if isinstance(cell, str)]
+
+    def with_rows(self, rows: list[Row]) -> "Table":
+        table = copy(self)
+        table.rows = table.periods = rows
+        return table
+
+    def row_name(self, row: Row) -> str:
+        return f"{'row' if self.grid.is_sheet else 'line'} {row.number}"
+
     def row_place(self, row: Row) -> str:
-        return f"{self.grid.place}, {'row' if self.grid.is_sheet else 'line'} {row.number}"
+        return f"{self.grid.place}, {self.row_name(row)}"
+
+    def column_name(self, column: int) -> str:
+        is_headed = self.has_header and column in self.headings
+        return f"column '{self.headings[column]}'" if is_headed else f"column {column + 1}"
+
+    def column_place(self, column: int) -> str:
+        return f"{self.grid.place}, {self.column_name(column)}"
 
     def cell_place(self, row: Row, column: int) -> str:
         if not self.grid.is_sheet:
-            return f"{self.row_place(row)}, column '{self.headings[column]}'"
+            return f"{self.row_place(row)}, {self.column_name(column)}"
         from openpyxl.utils import get_column_letter
 
         return f"{self.grid.place}, cell {get_column_letter(column + 1)}{row.number}"
 
 
-def too_many_cells(place: object) -> InputError:
-    return InputError(f"{place}: has more than {MOST_CELLS:,} cells, which is the limit")
+def too_many_cells(place: object, most: int = MOST_CELLS) -> InputError:
+    return InputError(f"{place}: has more than {most:,} cells, which is the limit")

@@ -1,198 +1,209 @@
-"""Dates and times as spreadsheets write them."""
+"""Dates and times as they are written in one cell."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date, datetime, timedelta, timezone
-from typing import Any
-from zoneinfo import ZoneInfo
+from datetime import date, datetime, time, timedelta, tzinfo
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from hydromodel.declaration.fields.values import shown
 from hydromodel.files.cells.numbers import readings
 
 DATE_ORDERS = ("day-first", "month-first")
-Span = tuple[datetime, datetime | None]  # the start, and the end of an interval
+DAY = timedelta(days=1)
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_WRITTEN = re.compile(
-    r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ]) ?(?P<b>\d{1,2}|[a-z]{3,9})[-/., ] ?(?P<c>\d{1,4})"
-    r"(?:,?[ t](?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:\.0+)?)? ?(?P<half>[ap]m)?"
-    r" ?(?P<offset>z|[+-]\d\d:?\d\d)?)?"
+# How the months' names begin in the languages of western Europe and the Americas.
+_MONTHS = (
+    "jan|ene|gen", "fe[bv]", "mar|mrt|maa", "a[pbv]r", "ma[iyjg]|mei", "jun|juin|giu",
+    "jul|juil|lug", "aug|ago|aou", "se[pt]", "o[cktu]t", "nov", "de[czs]|dic",
+)  # fmt: skip
+_WORD = r"[^\W\d_]{3,10}"
+_DATE = re.compile(
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:(?P<a>\d{{1,4}}|{_WORD})(?P<mark>[-/. 年]) ?"
+    rf"(?P<b>\d{{1,2}}|{_WORD})(?:[-/., 月] ?|\.,? )(?P<c>\d{{1,4}})日?|(?P<packed>(?:19|20)\d\d[01]\d[0-3]\d))",
+    re.IGNORECASE,
 )
-_INTERVAL = re.compile(r"(.{8,}?)(?: ?[–—] ?| - | to |/(?=\d{4}-))(.{4,})|(.+ \d\d?:\d\d)-(\d\d?:\d\d)")
-_ZONE = re.compile(r"(.*\d(?: ?[AaPp][Mm])?) ?\(?(?![AP]M)([A-Z]{3,5}|utc)([+-]\d\d?(?::?\d\d)?)?\)?")
-# Hours east of UTC. Those with several meanings, such as CST and IST, are known only through the timezone.
-_OFFSETS = {"UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
-_OFFSETS |= {"EET": 2, "EEST": 3, "MSK": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8}
-_OFFSETS |= {
-    "PDT": -7,
-    "JST": 9,
-    "KST": 9,
-    "AWST": 8,
-    "AEST": 10,
-    "AEDT": 11,
-    "NZST": 12,
-    "NZDT": 13,
-    "BRT": -3,
-}
+_CLOCK = r"(\d{1,2})(?:[:.h]?(\d\d)(?:[:.]?(\d\d)(?:[.,]0+)?)?)? ?([ap]m)?"
+_MARK = r"\(?(z|[+-]\d\d:?\d\d|[+-]\d\d|[a-z]{2,5}(?:/[a-z]{3,5})?(?:[+-]\d\d?(?::?\d\d)?)?|[ab*x])\)?"
+_TIME = re.compile(rf"(?:,?[ t_]?{_CLOCK})? ?(?:{_MARK})?", re.IGNORECASE)
+_BETWEEN = re.compile(r" ?[–—] ?| - | to |/(?=\d{4}-)")
+_DASHED = re.compile(r"(.*?(\d\d?:\d\d))-(\d\d?:\d\d)")
+_HOURS = re.compile(rf"(?:h[eb]?|hour|hr)? ?{_CLOCK}(?: ?[-–] ?{_CLOCK})? ?(?:[x*ab]|dst)?")
+_NUMBERED = re.compile(r"(?:[^\W\d][^\d:]*)?(\d{1,3})(?:\.0)? ?(?:[x*ab]|dst)?")
+
+Mark = str | tzinfo | None  # a zone or an offset, by name or as Python has it
 
 
-def _ends(cell: Any) -> list[Any]:
-    """Both of an interval, or else the cell alone."""
-    if not isinstance(cell, str) or len(cell) > 100:
-        return [cell]
-    text = " ".join(cell.split())
-    interval = _INTERVAL.fullmatch(text)
-    if interval and interval[3] and (interval[4] <= interval[3][-5:].strip().zfill(5) or _is_offset(text)):
-        interval = interval if interval[4] in ("00:00", "24:00") else None
-    return [end for end in interval.groups() if end] if interval else [text]
+class Stamp(NamedTuple):
+    """A time on its own clock, and the end of an interval."""
+
+    start: datetime
+    mark: Mark = None
+    end: datetime | None = None
+    end_mark: Mark = None
 
 
-def _is_offset(text: str) -> bool:
-    """In ISO 8601, 00:00-05:00 is a time with its offset."""
-    return bool(re.match(r"\d{4}-", text))
-
-
-def _without_zone(cell: Any) -> Any:
-    named = _ZONE.fullmatch(cell) if isinstance(cell, str) and len(cell) < 100 else None
-    return named[1] if named else cell
-
-
-def _parts(cell: Any) -> re.Match[str] | None:
-    cell = _without_zone(_ends(cell)[0])
-    return _WRITTEN.fullmatch(cell.lower()) if isinstance(cell, str) else None
+def _date_of(cell: Any) -> re.Match[str] | None:
+    return _DATE.match(" ".join(cell.split())) if isinstance(cell, str) and len(cell) < 100 else None
 
 
 def is_dated(cell: Any) -> bool:
-    """Whether it is meant as a date, readable or not."""
+    """Whether it is meant as a date, readable or not. A number never is, until a heading says so."""
     if isinstance(cell, date):
         return cell.year > 1900
-    return (
-        isinstance(cell, str)
-        and not readings(cell)
-        and bool(_parts(cell) or re.match(r"\d{4}-\d\d-\d", cell))
-    )
+    if not (parts := _date_of(cell)) or readings(cell):
+        return False
+    return all(_month(part) for part in parts.group("a", "b") if part and not part.isdecimal())
 
 
 def is_day_alone(cell: Any) -> bool:
-    if isinstance(cell, datetime):
-        return not (cell.hour or cell.minute)
-    return not (parts := _parts(cell)) or not int(parts["hour"] or 0) + int(parts["minute"] or 0)
-
-
-def read_span(cell: Any, order: str | None, zone: ZoneInfo | None = None) -> Span:
-    first, *rest = _ends(cell)
-    start = read_time(first, order, zone)
-    if not rest:
-        return start, None
-    if clock := re.fullmatch(r"(\d\d?)[:.](\d\d)(?::(\d\d))? ?([ap]m)?", _without_zone(rest[0]).lower()):
-        end = start.replace(hour=0, minute=0, second=0) + since_midnight(*clock.groups())
-        end += timedelta(days=end.hour == 0 and end <= start)
-        stated = _zone(rest[0], end, zone)
-        end = end.replace(tzinfo=stated or end.tzinfo)
-    else:
-        end = read_time(rest[0], order, zone)
-    return start.replace(tzinfo=start.tzinfo or end.tzinfo), end
-
-
-def _zone(cell: Any, time: datetime, zone: ZoneInfo | None) -> timezone | None:
-    """The offset of the abbreviation that the cell ends with."""
-    if not isinstance(cell, str) or not (named := _ZONE.fullmatch(cell)):
-        return None
-    if named[2] in ("UTC", "utc", "GMT"):
-        return _offset(named[3] or "+0")
-    if (hours := _names(time, zone).get(named[2], _OFFSETS.get(named[2]))) is None or named[3]:
-        raise ValueError(
-            f"{shown(cell)} is in the zone '{named[2]}', which is unknown or has several meanings; "
-            'set timezone to the place that uses it, as in  timezone = "America/Chicago"'
-        )
-    return timezone(timedelta(hours=hours))
-
-
-def _offset(text: str) -> timezone:
-    hours, minutes = re.findall(r"(\d\d??):?(\d\d)?$", text[1:])[0]
-    return timezone(timedelta(hours=int(text[0] + hours), minutes=int(text[0] + (minutes or "0"))))
-
-
-def _names(time: datetime, zone: ZoneInfo | None) -> dict[str | None, float]:
-    """The zone's abbreviations in that year, with their hours."""
-    seasons = [datetime(time.year, month, 1, tzinfo=zone) for month in (1, 7)] if zone else []
-    return {day.tzname(): (day.utcoffset() or timedelta()) / timedelta(hours=1) for day in seasons}
-
-
-def zone_of_heading(unit: str, time: datetime, zone: ZoneInfo) -> timezone | None:
-    """Of "Time (UTC)". The system's own zone, such as CET, is taken to include its summer time."""
-    if re.fullmatch(r"(UTC|GMT)[+-]\d\d?(:\d\d)?", unit := unit.strip().upper()):
-        return _offset(unit[3:])
-    is_other = unit in _OFFSETS and (unit in ("UTC", "GMT") or unit not in _names(time, zone))
-    return timezone(timedelta(hours=_OFFSETS[unit])) if is_other else None
+    with suppress(ValueError):
+        return read_stamp(cell, order_of([cell]) or DATE_ORDERS[0]).start.time() == time()
+    return True
 
 
 def order_of(cells: Iterable[Any]) -> str | None:
     """Whether day or month comes first in dates such as 01/02/2026, if one of them is above 12."""
     orders = {
         order
-        for parts in filter(None, map(_parts, cells))
-        if parts["a"].isdecimal() and parts["b"].isdecimal() and len(parts["a"]) < 3
+        for parts in filter(None, map(_date_of, {cell[:10] for cell in cells if isinstance(cell, str)}))
+        if parts["a"] and parts["a"].isdecimal() and parts["b"].isdecimal() and len(parts["a"]) < 3
         for order, number in zip(DATE_ORDERS, (parts["a"], parts["b"]), strict=True)
         if int(number) > 12
     }
     return orders.pop() if len(orders) == 1 else None
 
 
-def read_time(cell: Any, order: str | None, zone: ZoneInfo | None = None) -> datetime:
-    cell = " ".join(cell.split()) if isinstance(cell, str) else cell
-    time = _read_time(_without_zone(cell), order)
-    return time if time.tzinfo else time.replace(tzinfo=_zone(cell, time, zone))
+def has_ranges(cells: Iterable[Any]) -> bool:
+    """Whether 01:00-05:00 is an interval. One clock has at most two offsets that could look so."""
+    dashed = (_DASHED.fullmatch(cell) for cell in cells if isinstance(cell, str) and len(cell) < 100)
+    return len({parts[3] for parts in dashed if parts}) > 2
 
 
-def _read_time(cell: Any, order: str | None) -> datetime:
+class OrderError(ValueError):
+    """A date can be read with its day first or with its month first."""
+
+
+def read_stamp(cell: Any, order: str | None, are_ranges: bool = False) -> Stamp:
     if isinstance(cell, date):
-        return datetime.fromisoformat(cell.isoformat())
-    if isinstance(cell, str):
-        with suppress(ValueError):
-            return datetime.fromisoformat(cell.strip())
-    if parts := _parts(cell):
-        if len(parts["a"]) != 4 and len(parts["c"]) != 4:
-            raise ValueError(f"{shown(cell)} is ambiguous; write its year with four digits")
-        year, month, day = _calendar_day(parts, order)
-        with suppress(ValueError, OverflowError):
-            return _at_time_of_day(datetime(int(year), _month(month), int(day)), parts)
+        cell = cell.isoformat()
+    if isinstance(cell, str | int) and len(text := " ".join(str(cell).split())) < 100:
+        ends = _ends(text, are_ranges)
+        if (start := _moment(ends[0], order)) and not ends[1:]:
+            return Stamp(*start)
+        if start and (end := _moment(ends[1], order) or _later_that_day(ends[1], start[0])):
+            return Stamp(start[0], start[1] or end[1], end[0], end[1] or start[1])
     if isinstance(cell, int | float) or (isinstance(cell, str) and readings(cell)):
         raise ValueError(f"{shown(cell)} is a number; if it is a serial date, format the cells as dates")
     raise ValueError(f"must be a date and time such as 2026-03-29 01:15, not {shown(cell)}")
 
 
-def _calendar_day(parts: re.Match[str], order: str | None) -> tuple[str, str, str]:
-    a, b, c = parts.group("a", "b", "c")
-    if a.isalpha():
-        return c, a, b
-    if len(a) == 4:
-        return a, b, c
+def _ends(text: str, are_ranges: bool) -> list[str]:
+    if text[-6:-5] == "-" or text[-5:-4] == "-":
+        parts = _DASHED.fullmatch(text)
+        # In ISO 8601, 00:00-05:00 is a time with its offset.
+        if parts and (
+            are_ranges or parts[3] in ("00:00", "24:00") or (text[4] != "-" and parts[3] > parts[2].zfill(5))
+        ):
+            return [parts[1], parts[3]]
+    return _BETWEEN.split(text, maxsplit=1)
+
+
+def _moment(text: str, order: str | None) -> tuple[datetime, Mark] | None:
+    if text[4:5] == "-":
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            return (moment.replace(tzinfo=None), moment.tzinfo) if moment.tzinfo else (moment, None)
+    if (
+        (parts := _DATE.match(text))
+        and (day := _day(parts[0], order))
+        and (clock := _time(text[parts.end() :]))
+    ):
+        with suppress(OverflowError):
+            return day + clock[0], clock[1]
+    if re.fullmatch(r"1[0-8]\d{8}(000)?", text):  # Unix time, in seconds or in milliseconds
+        return datetime(1970, 1, 1) + timedelta(seconds=int(text[:10])), "UTC"
+    return None
+
+
+def _later_that_day(text: str, start: datetime) -> tuple[datetime, Mark] | None:
+    if not (clock := _time(text)):
+        return None
+    end = datetime.combine(start, time()) + clock[0]
+    return end + DAY * (end.hour == 0 and end <= start), clock[1]
+
+
+@lru_cache(maxsize=2**10)
+def _day(text: str, order: str | None) -> datetime | None:
+    parts = _DATE.match(text)
+    assert parts is not None
+    a, b, c = (text[-8:-4], text[-4:-2], text[-2:]) if parts["packed"] else parts.group("a", "b", "c")
+    if len(a) != 4 and len(c) != 4:
+        raise ValueError(f"{shown(text)} is ambiguous; write its year with four digits")
+    if not a.isdecimal():
+        year, month, day = c, a, b
+    elif len(a) == 4:
+        year, month, day = a, b, c
     # No country puts the month first between dots.
-    if b.isalpha() or int(a) == int(b) or (order is None and parts["mark"] == "."):
-        return c, b, a
-    if order is None:
-        raise ValueError(
-            f"{shown(parts.string)} is ambiguous: day or month may come first; "
+    elif not b.isdecimal() or int(a) == int(b) or (order is None and parts["mark"] == "."):
+        year, month, day = c, b, a
+    elif order is None:
+        raise OrderError(
+            f"{shown(text)} is ambiguous: day or month may come first; "
             f'set date_order = "{DATE_ORDERS[0]}" or "{DATE_ORDERS[1]}"'
         )
-    return (c, b, a) if order == "day-first" else (c, a, b)
+    else:
+        year, month, day = (c, b, a) if order == "day-first" else (c, a, b)
+    with suppress(ValueError):
+        return datetime(int(year), int(month) if month.isdecimal() else _month(month), int(day))
+    return None
 
 
 def _month(word: str) -> int:
-    return _MONTHS.index(word[:3]) + 1 if word.isalpha() else int(word)
+    plain = unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode().lower()
+    return next((number for number, start in enumerate(_MONTHS, 1) if re.match(start, plain)), 0)
 
 
-def since_midnight(hour: str | None, minute: str | None, second: str | None, half: str | None) -> timedelta:
+@lru_cache(maxsize=2**12)
+def _time(text: str) -> tuple[timedelta, Mark] | None:
+    with suppress(ValueError):
+        if parts := _TIME.fullmatch(text):
+            return _since_midnight(*parts.groups()[:4]), parts[5] and parts[5].upper()
+    return None
+
+
+def _since_midnight(hour: str | None, minute: str | None, second: str | None, half: str | None) -> timedelta:
     hours, minutes, seconds = (int(part or 0) for part in (hour, minute, second))
     if half and hours <= 12:
-        hours = hours % 12 + 12 * (half == "pm")
+        hours = hours % 12 + 12 * (half.lower() == "pm")
     if max(minutes, seconds) > 59 or (hours, minutes, seconds) > (24, 0, 0):
         raise ValueError(f"{hour}:{minute} is no time of day")
     return timedelta(hours=hours, minutes=minutes, seconds=seconds)
 
 
-def _at_time_of_day(day: datetime, parts: re.Match[str]) -> datetime:
-    time = day + since_midnight(*parts.group("hour", "minute", "second", "half"))
-    return datetime.fromisoformat(time.isoformat() + (parts["offset"] or "").upper())
+TimeOfDay = int | tuple[timedelta, timedelta | None]
+
+
+@lru_cache(maxsize=2**12, typed=True)
+def time_of_day(cell: Any) -> TimeOfDay:
+    """The number of a period in its day, or the time since midnight with the end of an interval."""
+    if isinstance(cell, timedelta):
+        return timedelta(seconds=round(cell.total_seconds())), None
+    if isinstance(cell, datetime) and cell.date() == date(1900, 1, 1):  # 24:00 in a workbook
+        return DAY, None
+    if isinstance(cell, time):
+        seconds = 3600 * cell.hour + 60 * cell.minute + cell.second + round(cell.microsecond / 1e6)
+        return timedelta(seconds=seconds), None
+    text = str(cell).strip().lower()[:30]
+    if quarter := re.fullmatch(r"h(\d\d?) ?q([1-4])", text):
+        return 4 * (int(quarter[1]) - 1) + int(quarter[2])
+    if number := _NUMBERED.fullmatch(text):
+        return int(number[1])
+    if parts := _HOURS.fullmatch(text):
+        with suppress(ValueError):
+            start = _since_midnight(*parts.groups()[:4])
+            end = _since_midnight(*parts.groups()[4:]) if parts[5] else None
+            return start, end if end is None or end > start else end + DAY if not end else None
+    raise ValueError(f"must be a time of day such as 14:30, or an hour's number, not {shown(cell)}")

@@ -17,7 +17,7 @@ from hydromodel.files.cells.text import decode
 from hydromodel.files.parsing.assembly import assemble
 from hydromodel.files.parsing.field_values import Reading
 from hydromodel.files.parsing.raw_record import Record
-from hydromodel.files.parsing.series_columns import Columns
+from hydromodel.files.series.columns import Columns
 from hydromodel.system import System
 
 # A string that is left open matches too, so that no text is scanned twice.

@@ -22,7 +22,7 @@ from hydromodel.files.cells.text import key, split_unit
 from hydromodel.files.parsing.assembly import assemble
 from hydromodel.files.parsing.field_values import UNREAD, Reading
 from hydromodel.files.parsing.raw_record import Record
-from hydromodel.files.parsing.series_columns import Columns
+from hydromodel.files.series.columns import Columns
 from hydromodel.system import System
 
 

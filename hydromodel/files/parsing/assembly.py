@@ -11,11 +11,11 @@ from hydromodel.declaration.fields.values import shown
 from hydromodel.declaration.horizon import find_zone
 from hydromodel.errors import InputError, InputWarning, shortened, similar_field
 from hydromodel.files.cells.text import key, words
-from hydromodel.files.cells.timeline import Calendar
-from hydromodel.files.parsing import doubts
 from hydromodel.files.parsing.field_values import UNREAD, Reading
 from hydromodel.files.parsing.raw_record import Record
 from hydromodel.files.schema import FILE, FORMAT, NETWORK, net_fields, system_fields
+from hydromodel.files.series import doubts, units
+from hydromodel.files.series.stamps import Calendar
 from hydromodel.networks import Network
 from hydromodel.system import System
 
@@ -44,9 +44,8 @@ def assemble(record: Record, reading: Reading) -> System:
     for note in (
         *doubts.unused_columns(reading.columns.own or (), reading.used),
         *doubts.odd_counts(reading.used, system.horizon),
-        *doubts.energies(
-            [c for c in reading.used if c not in reading.of_energy], system.horizon, reading.columns
-        ),
+        *doubts.energies(reading.values.undated_energies, system.horizon),
+        *units.doubts(reading.stated_units, data.get("currency"), system.flow_unit),
     ):
         warnings.warn(note, InputWarning, stacklevel=1)
     return system

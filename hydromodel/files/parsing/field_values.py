@@ -1,24 +1,25 @@
 """From values as typed to the values of fields, with every problem kept at its place."""
 
-import math
 import re
+import tomllib
 from collections.abc import Sequence
 from typing import Any
 
 from hydromodel.declaration.checks.data_faults import MOST_UNITS
 from hydromodel.declaration.devices.device import KINDS, Device, unknown_kind
-from hydromodel.declaration.fields import water_units
 from hydromodel.declaration.fields.base import FieldDescription, Path
 from hydromodel.declaration.fields.tables import MOST_ROWS
 from hydromodel.declaration.fields.values import read_each, shown
 from hydromodel.errors import InputError
-from hydromodel.files.cells import convert, times
+from hydromodel.files.cells import convert
 from hydromodel.files.cells.numbers import Figures
 from hydromodel.files.cells.text import key, words
-from hydromodel.files.cells.timeline import CellsError
 from hydromodel.files.parsing.raw_record import Record
-from hydromodel.files.parsing.series_columns import Column, Columns
 from hydromodel.files.schema import KEYED_KINDS, Fields, columns_of, parts_of, row_fields, spellings
+from hydromodel.files.series import units
+from hydromodel.files.series.columns import Column, Columns
+from hydromodel.files.series.stamps import CellsError
+from hydromodel.files.series.values import Values
 
 # Stands for a value whose problem is reported already. No field accepts it, so no check builds on it.
 UNREAD = object()
@@ -31,9 +32,9 @@ class Reading:
         self.problems = list(problems)
         self.places: dict[Path, str] = {}
         self.used: list[Column] = []
-        self.of_energy: set[Column] = set()  # those that are meant to be in MWh
+        self.values = Values()
         self.unread: set[Path] = set()
-        self._stated_units: list[tuple[str, str, str]] = []  # place, the heading's unit, the field's
+        self.stated_units: list[units.Stated] = []
 
     def place(self, path: Path) -> str:
         """Where a field stands, or else the nearest table around it."""
@@ -69,37 +70,8 @@ class Reading:
                 data[field_name] = value
         return data
 
-    def state_unit(self, place: str, stated: str, expected: str) -> None:
-        if stated:
-            self._stated_units.append((place, stated, expected))
-
     def check_units(self, flow_unit: Any, volume_unit: Any) -> None:
-        """Nothing is converted, so a heading such as "load (kW)" must not pass for MW."""
-        sizes = {
-            "flow": (water_units.cubic_metres_per_hour, flow_unit, "flow_unit"),
-            "volume": (water_units.cubic_metres, volume_unit, "volume_unit"),
-        }
-        for place, stated, expected in self._stated_units:
-            if expected == "MW" and key(stated) in ("w", "kw", "gw", "wh", "kwh", "gwh"):
-                self.problems.append(f"{place}: is headed {stated}, but must be in MW")
-            elif expected == "MWh" and key(stated) in ("wh", "kwh", "gwh"):
-                self.problems.append(f"{place}: is headed {stated}, but must be in MWh")
-            elif expected == "m" and key(stated) in ("ft", "feet", "cm"):
-                self.problems.append(f"{place}: is headed {stated}, but must be in metres")
-            elif expected == "$/MWh" and key(stated).endswith("kwh"):
-                self.problems.append(f"{place}: is headed {stated}, but must be per MWh")
-            elif expected in sizes:
-                size, own, name = sizes[expected]
-                if not (found := size(stated)):
-                    continue
-                if isinstance(own, str):
-                    fits = math.isclose(found, size(own) or 0)
-                else:  # without a flow_unit, flows are volume units per hour
-                    volume = water_units.cubic_metres(str(volume_unit))
-                    is_hourly = found == water_units.cubic_metres(stated.partition("/")[0])
-                    fits = expected == "volume" or found == 1 or (is_hourly and volume in (None, found))
-                if not fits:
-                    self.problems.append(f"{place}: is headed {stated}, but {name} is {own or 'not set'}")
+        self.problems += units.problems(self.stated_units, flow_unit, volume_unit)
 
 
 class _Slot:
@@ -141,7 +113,10 @@ class _Slot:
 
     def _guarded(self, record: Record, typed: str, column: str, kind: str) -> Any:
         place = record.places[typed]
-        self.reading.state_unit(f"{place}: {self.owner}, {column}", record.units[typed], self.field.unit)
+        if unit := record.units[typed]:
+            self.reading.stated_units.append(
+                units.Stated(f"{place}: {self.owner}, {column}", (unit,), self.field.unit)
+            )
         try:
             return self._value(convert.filled(record[typed]), kind, column)
         except CellsError as error:
@@ -176,7 +151,7 @@ class _Slot:
             case "number":
                 return convert.number(value, figures)
             case "series" if isinstance(value, dict) or (is_text and not convert.is_number(value)):
-                return reading.columns.numbers(self._column(value, column))
+                return self._series(self._column(value, column), column)
             case "limits" if isinstance(value, list) and len(value) == 2:
                 return [
                     self._value(end, "series", c)
@@ -189,16 +164,11 @@ class _Slot:
             case "integers" if not isinstance(value, list):
                 return convert.periods(convert.text(value))
             case "timestamp":
-                return times.read_time(value, calendar.order or times.order_of([value]), calendar.zone)
+                return calendar.times([value])(value)
             case "timestamps" if isinstance(value, list):
-                order = calendar.order or times.order_of(value)
-                return read_each(value, lambda time: times.read_span(time, order, calendar.zone)[0])
-            case "timestamps" if isinstance(value, dict) and isinstance(value.get("column"), list):
-                if len(names := value["column"]) != 2:
-                    raise ValueError("column must be one heading, or two: those of the date and of the hour")
-                return reading.columns.times(*(self._column(value | {"column": n}, column) for n in names))
+                return read_each(value, calendar.times(value))
             case "timestamps" if isinstance(value, str | dict):
-                return reading.columns.times(self._column(value, column))
+                return reading.values.times(self._column(value, column), column)
             case "components" if self.field.component is Device:
                 return self._devices(value)
             case "component" | "components":
@@ -215,16 +185,26 @@ class _Slot:
         return value
 
     def _column(self, reference: Any, name: str) -> Column:
+        if isinstance(reference, str) and reference.strip().startswith("{"):  # in a workbook's cell
+            reference = tomllib.loads(f"cell = {reference[:2000]}")["cell"]
         unit = self.name
         names = [f"{unit} {name}", f"{name} {unit}", unit, name] if unit else [name]
         column = self.reading.columns.find(reference, names)
         self.reading.used.append(column)
-        if self.field.unit == "MWh":
-            self.reading.of_energy.add(column)
         self.reading.places[self.path] += f" ({column.place})"
-        stated = column.table.units[column.index]
-        self.reading.state_unit(f"{column.place}: {self.owner}, {name}", stated, self.field.unit)
         return column
+
+    def _series(self, column: Column, name: str) -> tuple[Any, ...]:
+        table, expected = column.table, self.field.unit
+        heading = table.headings.get(column.index, "")
+        if self.name:  # which may look like a unit
+            heading = re.sub(rf"(?<!\w){re.escape(self.name)}(?!\w)", "", heading, count=1)
+        stated = units.candidates(heading, table.units.get(column.index, ""), *units.beside(table))
+        if column.scale is None:
+            self.reading.stated_units.append(
+                units.Stated(f"{column.place}: {self.owner}, {name}", stated, expected)
+            )
+        return self.reading.values.numbers(column, f"{self.name}.{name}".lstrip("."), expected, stated)
 
     def _table(self, value: Any) -> Any:
         """Rows, or the number or word that some fields take in their place."""

@@ -1,0 +1,1 @@
+"""Series in tables: which cells a reference means, and their times and units."""
