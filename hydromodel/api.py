@@ -33,6 +33,7 @@ def solve(
     gap: float | None = None,
     window: str | float | timedelta | None = None,
     step: str | float | timedelta | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     network: NetworkModel | None = None,
     paper: bool | str = False,
     warm_start: Result | str | os.PathLike[str] | bool = False,
@@ -56,6 +57,8 @@ def solve(
     - `window`, `step`: solve the horizon in windows, such as "48h", that begin a step apart. Lengths are in
       min, h, d or w, and the step is by default half the window. The time limit is then for all windows
       together, and every other limit is for each. Windows take no `target`, `warm_start` or Pyomo model.
+    - `checkpoint`: a folder that keeps each finished window, so that the same call resumes a run that was
+      killed or ran out of time. It is removed once the schedule is whole.
     - `network`: "ac", "dc" or "none". It is AC by default, if the system has a network.
     - `paper`: True runs a cuckoo variant under its paper's protocol, and a paper's name under that paper's.
       Your own options and limits override the protocol.

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration import addresses, cascade, timing
+from hydromodel.declaration import addresses, cascade, downtime, timing
 from hydromodel.declaration.checks import data_faults, endless_trade, heads, impossibilities
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.switching import ramp_doubts
@@ -53,7 +53,8 @@ class System(SystemData):
         except ValueError as error:
             end, problems = None, [*problems, system.locate(path, "end", str(error))]
         system, found, notes = timing.settled(system, end)
-        problems = list(dict.fromkeys(problems + found))
+        system, of_outages, doubts = downtime.with_outage_periods(system)
+        problems, notes = list(dict.fromkeys(problems + found + of_outages)), notes + doubts
         system, found = system._with_network_units()
         problems += [*found, *(system.locate(path, "cascade", cause) for cause in causes)]
         problems += data_faults.problems(system)

@@ -2,6 +2,7 @@
 
 import gc
 import math
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -39,16 +40,21 @@ class Request:
     paper: bool | str
     start: Any  # a result or its file
     lengths: tuple[float, float] | None  # of a window and of a step, in hours
+    checkpoint: Any  # a folder for the windows that are done
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Self:
         rest = dict(settings)
-        solver, paper, start, *times = (
-            rest.pop(name, None) for name in ("solver", "paper", "warm_start", "window", "step")
+        solver, paper, start, folder, *times = (
+            rest.pop(name, None) for name in ("solver", "paper", "warm_start", "checkpoint", "window", "step")
         )
         run, options = Run.split(rest | {"warm_start": bool(start)})
         lengths = None if all(each is None for each in times) else windows.lengths(*times)
-        return cls(run, solver, options, paper or False, None if isinstance(start, bool) else start, lengths)
+        if folder is not None and not (lengths and isinstance(folder, str | os.PathLike)):
+            raise InputError("checkpoint: must be a folder's path, and has no effect without a window")
+        return cls(
+            run, solver, options, paper or False, None if isinstance(start, bool) else start, lengths, folder
+        )
 
 
 @contextmanager
@@ -80,13 +86,20 @@ def solved(
         if run.warm_start or run.target is not None:
             setting = "warm_start" if run.warm_start else "target"
             raise InputError(f"{setting}: is for the whole horizon, and cannot be used with a window")
+        from hydromodel.rolling.checkpoint import Checkpoint
         from hydromodel.rolling.solving import Rolling
+
+        # A run that resumes may have another seed and other limits.
+        settings = (chosen, lengths, request.solver, request.options, request.paper)
+        checkpoint = (
+            None if request.checkpoint is None else Checkpoint(request.checkpoint, problem, *settings)
+        )
 
         def window(model: Model, run: Run, workspace: Workspace) -> Result:
             return _on_model(model, replace(request, run=run), workspace, is_lean=True, is_window=True)
 
         with run.catching_interrupts():
-            result = Rolling(problem, chosen, run, window).result(plan, *lengths)
+            result = Rolling(problem, chosen, run, window).result(plan, *lengths, checkpoint)
     else:
         try:
             with halting(lambda: "time" if run.seconds > limit else None):

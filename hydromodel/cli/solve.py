@@ -45,6 +45,7 @@ def parse_option(text: str) -> tuple[str, Any]:
 @click.option("--stall", type=int, metavar="N", help="Stop after this many iterations without progress.")
 @click.option("--window", metavar="TIME", help="Solve a long horizon in windows this long, such as 48h.")
 @click.option("--step", metavar="TIME", help="How much of each window is kept; by default half.")
+@click.option("--checkpoint", metavar="FOLDER", help="Keeps finished windows; by default beside --out.")
 @click.option("--network", type=click.Choice(["ac", "dc", "none"]), help="AC by default, if there is a net.")
 @click.option("--paper", is_flag=True, help="Run a cuckoo variant under its paper's protocol.")
 @click.option("--protocol", metavar="PAPER", help="Like --paper, for cbia, rcsa, eecsa, encsa or mascsa.")
@@ -70,7 +71,8 @@ def solve(
 
     Destinations are checked before the solve starts, and --set, --out and --option may be repeated. The
     first Ctrl-C stops the search and keeps the best schedule. A run that finds no feasible schedule still
-    writes its best attempt, and names its worst violations.
+    writes its best attempt, and names its worst violations. A run in windows that was killed resumes when
+    the command is repeated.
     """
     load_for_good("hydromodel.api")
     from hydromodel import api
@@ -88,6 +90,9 @@ def solve(
         raise InputError(f"--option {key}: is not a parameter of a solver{hint}")
 
     settings["paper"] = protocol or settings["paper"]
+
+    if settings["window"] and settings["checkpoint"] is None and (out or report):
+        settings["checkpoint"] = f"{out[0] if out else report}.windows"
 
     problem = load_changed(source, changes)
     inputs = [*inputs_of(problem), *([Path(settings["warm_start"])] if settings["warm_start"] else [])]

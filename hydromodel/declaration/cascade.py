@@ -13,6 +13,7 @@ import networkx as nx
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.hydro import OUTSIDE
 from hydromodel.declaration.fields.values import Values, each
+from hydromodel.declaration.horizon import exact_hours
 from hydromodel.errors import did_you_mean
 
 # Overlaps shorter than this share of a period are rounding errors in the sums of lengths.
@@ -38,7 +39,7 @@ def reaches(plants: Iterable[HydroPlant]) -> Iterator[Reach]:
                 plant.name,
                 plant.downstream,
                 "discharge",
-                plant.delay_h,
+                exact_hours(plant.delay_h),
                 plant.prior_discharge,
                 plant.prior_step_h,
             )
@@ -46,7 +47,9 @@ def reaches(plants: Iterable[HydroPlant]) -> Iterator[Reach]:
         if plant.spill and target is not None and plant.spill_to != OUTSIDE:
             usual = plant.delay_h if target == plant.downstream else 0.0
             delay = usual if plant.spill_delay_h is None else plant.spill_delay_h
-            yield Reach(plant.name, target, "spill", delay, plant.prior_spill, plant.prior_step_h)
+            yield Reach(
+                plant.name, target, "spill", exact_hours(delay), plant.prior_spill, plant.prior_step_h
+            )
 
 
 def to_graph(plants: Sequence[HydroPlant]) -> nx.DiGraph:
@@ -125,7 +128,7 @@ def arrival_shares(hours: Sequence[float], delay_h: float) -> list[list[tuple[in
 
 def prior_steps(given: Values | None, first_hours: float) -> Iterator[float]:
     """The lengths of the steps before the horizon, latest first."""
-    return reversed(given) if isinstance(given, tuple) else repeat(given or first_hours)
+    return map(exact_hours, reversed(given) if isinstance(given, tuple) else repeat(given or first_hours))
 
 
 def prior_arrivals(hours: Sequence[float], reach: Reach) -> list[float]:

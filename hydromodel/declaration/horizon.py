@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, groupby, pairwise
 from zoneinfo import ZoneInfo
 
@@ -53,8 +53,17 @@ def find_zone(name: str | None) -> ZoneInfo | None:
         raise ValueError(f"'{name}' is not a time zone; use a name such as 'Europe/Oslo' or 'UTC'") from None
 
 
+@lru_cache(maxsize=2**12)
+def exact_hours(hours: float) -> float:
+    """Whole minutes, where the figure is those cut short or rounded: 0.0833 h are five."""
+    minutes, decimals = round(60 * hours), len(repr(hours).partition(".")[2])
+    is_long_enough = decimals > 3 or (decimals == 3 and minutes < 60 and minutes % 5 == 0)
+    is_close = minutes > 0 and abs(hours - minutes / 60) < 0.7 * 10.0**-decimals
+    return minutes / 60 if is_long_enough and is_close else hours
+
+
 def from_lengths(hours: Values, count: int, start: datetime | None, zone: ZoneInfo | None) -> Horizon:
-    lengths = tuple(at(hours, period) for period in range(1, count + 1))
+    lengths = tuple(exact_hours(at(hours, period)) for period in range(1, count + 1))
     if start is None:
         return Horizon(lengths)
     first = localised(start, zone)
@@ -80,13 +89,13 @@ def from_timestamps(
             is_far = starts[0].tzinfo or length < -1
             hint = f", {timestamps[period - 1]}" if is_far else "; if the clock changes there, set timezone"
             raise ValueError(f"value {period + 1}, {timestamps[period]}, is not after the one before{hint}")
-        if hours is not None and abs(length - at(hours, period)) > 1 / 3600:
+        if hours is not None and abs(length - exact_hours(at(hours, period))) > 1 / 3600:
             raise ValueError(f"period {period} lasts {length:g} h, but hours says {at(hours, period):g}")
     if starts[0].tzinfo is None:
         _refuse_hidden_clock_change(starts, lengths)
     last = lengths[-1] if lengths else 1.0
     if hours is not None:
-        last = at(hours, len(starts))
+        last = exact_hours(at(hours, len(starts)))
     elif end := end or _next_in_calendar(starts, zone):
         if zone is None and not (end.tzinfo and starts[-1].tzinfo):
             end = end.replace(tzinfo=starts[-1].tzinfo)

@@ -2,32 +2,43 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import islice, takewhile
 from typing import Any, TypeVar
 
 from hydromodel.declaration import cascade
-from hydromodel.declaration.components import HydroPlant, ThermalUnit
-from hydromodel.declaration.fields.values import each
+from hydromodel.declaration.components import HydroPlant
+from hydromodel.declaration.fields.values import at, each
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.stretches import stretch
 from hydromodel.declaration.system_data import UNIT_GROUPS, SystemData
-from hydromodel.declaration.timetable import Timetable
+from hydromodel.declaration.timetable import BEFORE, Switchable, Timetable
 
 _System = TypeVar("_System", bound=SystemData)
 Series = Mapping[str, Sequence[float]]  # of one unit, by a result's keys
 Fields = dict[str, Any]
+_MOST_STEADY_STEPS = 1000
+_NEEDS = {"hours_on_before": "committable", "hours_off_before": "committable", "volume_initial": "volume"}
 
 
 def state_after(
-    system: SystemData, hours: Sequence[float], units: Mapping[str, Series], done: int, next_hours: float
+    system: SystemData,
+    hours: Sequence[float],
+    units: Mapping[str, Series],
+    done: int,
+    next_hours: float,
+    following: SystemData | None = None,
 ) -> dict[str, Fields]:
-    """By unit. `next_hours` is the length of the period that follows."""
+    """By unit. `next_hours` is the length of the period that follows, which may be another system's."""
     state: dict[str, Fields] = {}
+    later: Any = (following or system).units
     for unit in system.thermal:
-        state[unit.name] = _running(unit, "power", units[unit.name], hours[:done])
+        state[unit.name] = _running(unit, later[unit.name], "power", units[unit.name], hours[:done])
     for plant in system.hydro:
         series = units[plant.name]
-        state[plant.name] = _running(plant, "discharge", series, hours[:done])
-        state[plant.name] |= _in_transit(plant, series, hours[:done], next_hours)
+        state[plant.name] = _running(plant, later[plant.name], "discharge", series, hours[:done])
+        state[plant.name] |= _in_transit(plant, later[plant.name], series, hours[:done], next_hours)
+        if later[plant.name].pump_start_cost:
+            state[plant.name]["pump_on_before"] = bool(series.get("pump_on", [0] * done)[done - 1])
         if plant.volume is not None:
             state[plant.name]["volume_initial"] = _within(
                 series["volume"][done - 1], plant.volume_range(done)
@@ -44,24 +55,36 @@ def _within(value: float, limits: tuple[float, float]) -> float:
     return min(max(value, limits[0]), limits[1])
 
 
-def _running(unit: ThermalUnit | HydroPlant, quantity: str, series: Series, hours: Sequence[float]) -> Fields:
+def _running(
+    unit: Switchable, later: Switchable, quantity: str, series: Series, hours: Sequence[float]
+) -> Fields:
     done, fields = len(hours), {}
     is_on = not unit.is_out(done)
-    if unit.committable:
+    if unit.committable or later.committable:
         table = Timetable(unit, hours)
-        run = table.runs([on > 0.5 for on in series["on"][:done]])[-1]
+        states = (
+            [on > 0.5 for on in series["on"][:done]]
+            if unit.committable
+            else [not x for x in table.is_out[1:]]
+        )
+        run = table.runs(states)[-1]
         is_on, lasted = run.is_on, run.hours
         if lasted == math.inf:  # since a free first state: as long as any rule can tell
-            lasted = max(sum(hours), unit.min_up_h, unit.min_down_h, table.steps[-1][0])
+            rules = (
+                (each.min_up_h, each.min_down_h, Timetable(each, ()).steps[-1][0]) for each in (unit, later)
+            )
+            lasted = max(sum(hours), *map(max, rules))
         fields = {"hours_on_before": lasted if is_on else None, "hours_off_before": None if is_on else lasted}
     value = series["power_mw" if quantity == "power" else quantity][done - 1]
     limits = getattr(unit, f"{quantity}_range")(done)
     return {f"{quantity}_initial": _within(value, limits) if is_on else None, **fields}
 
 
-def _in_transit(plant: HydroPlant, series: Series, hours: Sequence[float], next_hours: float) -> Fields:
+def _in_transit(
+    plant: HydroPlant, later: HydroPlant, series: Series, hours: Sequence[float], next_hours: float
+) -> Fields:
     """The releases of as long ago as the water travels, which may reach back before the horizon."""
-    reaches = [reach for reach in cascade.reaches([plant]) if reach.delay_h]
+    reaches = [reach for reach in cascade.reaches([later]) if reach.delay_h]
     if not reaches:
         return {}
     steps: list[float] = []  # latest first
@@ -73,15 +96,58 @@ def _in_transit(plant: HydroPlant, series: Series, hours: Sequence[float], next_
         steps.append(length)
         covered += length
     within = len(steps)
-    while covered < longest - 1e-9:
-        steps.append(next(earlier, longest - covered))
-        covered += steps[-1]
+    listed = max(len(each(plant.prior_discharge)), len(each(plant.prior_spill)), _MOST_STEADY_STEPS)
+    for length in islice(earlier, listed):
+        if covered < longest - 1e-9:
+            steps.append(length)
+            covered += length
+    if covered < longest - 1e-9:  # the flow was steady until then
+        steps.append(longest - covered)
     fields: Fields = {"prior_step_h": None if set(steps) == {next_hours} else tuple(reversed(steps))}
     for reach in reaches:
-        before = each(reach.prior)[::-1]
+        before = each(getattr(plant, f"prior_{reach.carries}"))[::-1]
         flows = [max(0.0, flow) for flow in series[reach.carries][len(hours) - within : len(hours)]][::-1]
         flows += [before[min(age, len(before) - 1)] for age in range(len(steps) - within)]
         fields[f"prior_{reach.carries}"] = tuple(reversed(flows))
+    return fields
+
+
+def taking_over(unit: Any, state: Fields, hours: Sequence[float]) -> Fields:
+    """The changes with which a unit starts from a state, over periods of these lengths."""
+    fields = {key: value for key, value in state.items() if key not in _NEEDS or getattr(unit, _NEEDS[key])}
+    if getattr(unit, "cold_restarts", False) and fields.get("hours_off_before") is None:
+        fields["cold_restarts"] = False
+    if getattr(unit, "must_run", False) and fields.get("hours_off_before") is not None:
+        # It has tripped, and stays off for its minimum time before it must run again.
+        table = Timetable(unit.copy_with(fields), hours)
+        resting = {*takewhile(lambda t: BEFORE in table.recent_stops(t), table.periods)}
+        if resting and getattr(unit, "pump_max", None) is not None:  # whose pump an outage would stop too
+            fields["power"] = tuple(
+                tuple(0.0 if t in resting else at(end, t) for t in table.periods) for end in unit.power
+            )
+            fields["discharge"] = (
+                tuple(0.0 if t in resting else at(unit.discharge[0], t) for t in table.periods),
+                unit.discharge[1],
+            )
+        else:
+            fields["outage"] = tuple(sorted({*unit.outage, *resting}))
+    for stock in ("volume", *getattr(unit, "stocks", ())):
+        first, limits = fields.get(f"{stock}_initial"), getattr(unit, stock, None)
+        if first is not None and limits and not at(limits[0], 1) <= first <= at(limits[1], 1):
+            # As series, the limits hold from the first period's end, and not for what it begins with.
+            given = "level" if stock in unit.derived_fields() else stock
+            fields[given] = tuple(
+                tuple(at(end, t) for t in range(1, len(hours) + 1)) for end in getattr(unit, given)
+            )
+    if (
+        isinstance(rows := getattr(unit, "water_value", None), tuple)
+        and (first := fields.get("volume_initial")) is not None
+    ):
+        before, after = (
+            [(first, rows[0][1])] * (first < rows[0][0]),
+            [(first, rows[-1][1])] * (first > rows[-1][0]),
+        )
+        fields["water_value"] = (*before, *rows, *after)
     return fields
 
 
@@ -101,14 +167,13 @@ def rest_of(system: _System, horizon: Horizon, units: Mapping[str, Series], done
         if plant.water_budget is not None:
             used = system.volume_per_flow_hour * total(plant.name, "discharge")
             state[plant.name]["water_budget"] = max(0.0, plant.water_budget - used)
-    for unit in part.thermal + part.hydro:
-        if unit.must_run and (off := state[unit.name].get("hours_off_before")) is not None:
-            # It has tripped, and stays off for its minimum time before it must run again.
-            table = Timetable(unit.copy_with(state[unit.name]), horizon.hours[done:last])
-            resting = (t for t in table.periods if off + table.begins[t] < unit.min_down_h - 1e-9)
-            state[unit.name]["outage"] = tuple(sorted({*unit.outage, *resting}))
+    for unit in part.thermal:  # the rule counts from the first horizon's start
+        state[unit.name]["cold_restarts"] = False
     update: Fields = {
-        group: tuple(unit.copy_with(state.get(unit.name, {})) for unit in getattr(part, group))
+        group: tuple(
+            unit.copy_with(taking_over(unit, state.get(unit.name, {}), horizon.hours[done:last]))
+            for unit in getattr(part, group)
+        )
         for group in UNIT_GROUPS
     }
     if system.emission_cap is not None:

@@ -8,6 +8,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
+from hydromodel.declaration.horizon import exact_hours
 
 Switchable = ThermalUnit | HydroPlant
 BEFORE = 0  # as a period: the start or stop that preceded the horizon
@@ -31,9 +32,10 @@ class Timetable:
         known = unit.hours_on_before if unit.hours_off_before is None else unit.hours_off_before
         self.was_on = None if known is None else unit.hours_on_before is not None
         # When each period begins, and at the end when the horizon ends.
-        self.begins = [-math.inf if known is None else -known, *accumulate(hours, initial=0.0)]
+        self.begins = [-math.inf if known is None else -exact_hours(known), *accumulate(hours, initial=0.0)]
         self.is_out = [False, *map(unit.is_out, self.periods)]
         self.steps = unit.start_cost if isinstance(unit.start_cost, tuple) else ((0.0, unit.start_cost),)
+        self.steps = tuple((exact_hours(off), cost) for off, cost in self.steps)
 
     def recent_starts(self, t: int) -> list[int]:
         """The periods in which a start keeps the unit on in period t."""
@@ -97,6 +99,6 @@ class Timetable:
 
     def _within(self, t: int, hours: float, counts_before: bool) -> Iterator[int]:
         for s in range(t, BEFORE - counts_before, -1):
-            if s < t and self.begins[t] - self.begins[s] >= hours - _ROUNDING:
+            if s < t and self.begins[t] - self.begins[s] >= exact_hours(hours) - _ROUNDING:
                 return
             yield s

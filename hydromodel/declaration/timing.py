@@ -157,7 +157,9 @@ def _with_periods(
         count = len(hours)
     elif count is None:
         count = (
-            system.period_count if last is None else max(1, int((last - first) / _HOUR / (hours or 1) + 1e-3))
+            system.period_count
+            if last is None
+            else max(1, int((last - first) / _HOUR / horizon.exact_hours(hours or 1.0) + 1e-6))
         )
     if count > MOST_PERIODS:
         cause = f"makes more than {MOST_PERIODS:,} periods, which is the limit; give a start and an end"

@@ -9,7 +9,7 @@ HEADER = ("table", "field", "value", "unit", "default", "meaning")
 _VALUES = {
     "series": "number or series",
     "history": "number or list",
-    "integers": "list of periods",
+    "integers": "list of periods or times",
     "zones": "list of [from, to]",
     "flag": "true or false",
     "numbers": "list of numbers",

@@ -72,7 +72,9 @@ NETWORK = _by_name(
     _field("ratings_mva", "by branch", "ratings of branches, each called 'from-to'", "MVA", parts=("mva",)),
     _field("taps", "by branch", "adjustable tap ratios; or 'net' for the net's own steps", parts=_STEPS),
     _field("shunts_mvar", "by bus", "switched shunts", "MVAr", parts=_STEPS),
-    _field("outages", "by branch", "planned outages, in periods counted from 1", parts=("periods",)),
+    _field(
+        "outages", "by branch", "planned outages, as periods counted from 1, or times", parts=("periods",)
+    ),
 )
 
 

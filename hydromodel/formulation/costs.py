@@ -10,6 +10,7 @@ from hydromodel.declaration.fields import tables
 from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model
 from hydromodel.formulation.parts import Origin
+from hydromodel.formulation.running_limits import pump_starts
 from hydromodel.formulation.thermal import reactive_rates
 
 
@@ -36,6 +37,9 @@ def cost_terms(model: Model, origin: Origin) -> dict[str, list[tuple[str, Any]]]
         parts["reactive"] = over_time(reactive)
     if any(table.steps[-1][1] for table in origin.timetables.values()):
         parts["starts"] = [(name, cost) for (name, _), cost in model.start_cost.items()]
+    for plant in (plant for plant in origin.plants if plant.pump_start_cost):
+        starts = pump_starts(model, plant)
+        parts.setdefault("starts", []).extend((plant.name, plant.pump_start_cost * start) for start in starts)
     if stopping := {name: t.unit.stop_cost for name, t in origin.timetables.items() if t.unit.stop_cost}:
         parts["stops"] = [
             (name, cost * model.stop[name, t]) for name, cost in stopping.items() for t in model.periods

@@ -21,11 +21,18 @@ _LABELS = ("name", "description", "start", "timestamps", "timezone", "hours")
 
 
 def build_model(
-    system: SystemData, network: NetworkModel, is_lean: bool = False, is_updatable: bool = False
+    system: SystemData,
+    network: NetworkModel,
+    is_lean: bool = False,
+    is_updatable: bool = False,
+    has_reserve: bool = False,
 ) -> pyo.ConcreteModel:
-    """A lean model is for our own solvers, unedited: no binaries that cannot matter, and no lazy row yet."""
+    """A lean model is for our own solvers, unedited: no binaries that cannot matter, and no lazy row yet.
+
+    With `has_reserve`, reserve is priced even if no period requires any.
+    """
     model = pyo.ConcreteModel(name=system.name)
-    model.origin = origin = Origin.of(system, network, is_updatable)
+    model.origin = origin = Origin.of(system, network, is_updatable, has_reserve)
     origin.inputs.structure(_frame, *(("", field) for field in _LABELS))
     model.periods = pyo.RangeSet(len(origin.horizon))
     model.dependent = pyo.Suffix(direction=pyo.Suffix.LOCAL)

@@ -5,7 +5,7 @@ from typing import Any
 from pyomo.core.expr import identify_variables
 
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
-from hydromodel.declaration.fields.values import at, each
+from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model, evaluate
 from hydromodel.formulation.parts import Origin, constraints, variables
 
@@ -69,7 +69,7 @@ def _ramp_rows(
 
 def reserve_providers(origin: Origin) -> list[ThermalUnit | HydroPlant]:
     """Units that can raise their output at will; a run-of-river plant has no water to do it with."""
-    if not any(each(origin.system.reserve)):
+    if not origin.has_reserve:
         return []
     units = origin.system.thermal + tuple(plant for plant in origin.plants if not plant.run_of_river)
     return [unit for unit in units if unit.reserve_max != 0]
@@ -108,10 +108,14 @@ def add_spinning_reserve(model: Model, origin: Origin) -> None:
     constraints(model, "reserve_headroom", limits, "MW")
     constraints(model, "reserve_ramp", reach, "MW")
     rows, of_devices = {}, origin.offered(model, "reserve_mw").values()
-    for t in model.periods:
-        if required := at(origin.system.reserve, t):
-            offers = (model.reserve[n, t] if (n, t) in model.reserve else headroom[n, t] for n in units)
-            rows[t] = (required, sum(offers) + sum(series[t - 1] for series in of_devices), None)
+    # A period that requires none has its row too, since the first MW may have a price.
+    for t in model.periods if origin.has_reserve else ():
+        offers = (model.reserve[n, t] if (n, t) in model.reserve else headroom[n, t] for n in units)
+        rows[t] = (
+            at(origin.system.reserve, t),
+            sum(offers) + sum(series[t - 1] for series in of_devices),
+            None,
+        )
     constraints(model, "spinning_reserve", rows, "MW")
 
 

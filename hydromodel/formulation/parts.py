@@ -13,7 +13,7 @@ from hydromodel._halting import checkpoint
 from hydromodel.declaration import connections
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.unit import Unit
-from hydromodel.declaration.fields.values import shown
+from hydromodel.declaration.fields.values import each, shown
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import NetworkModel, SystemData
 from hydromodel.declaration.timetable import Timetable
@@ -52,12 +52,15 @@ class Origin:
     grid: Any
     timetables: dict[str, Timetable]  # of the committable units
     inputs: Inputs
+    has_reserve: bool
     offers: dict[str, Offer] = field(default_factory=dict)  # by device
     # What the devices' constraints say, and whether they only define a variable.
     rules: dict[str, tuple[str, bool]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, system: SystemData, network: NetworkModel, is_updatable: bool = False) -> Self:
+    def of(
+        cls, system: SystemData, network: NetworkModel, is_updatable: bool = False, has_reserve: bool = False
+    ) -> Self:
         by_name = {plant.name: plant for plant in system.hydro}
         position = {name: index for index, name in enumerate(by_name)}
         order = nx.lexicographical_topological_sort(system.cascade, key=position.get)
@@ -65,7 +68,16 @@ class Origin:
         horizon = system.horizon
         tables = {u.name: Timetable(u, horizon.hours) for u in system.thermal + plants if u.committable}
         grid = connections.connect(system, network)
-        return cls(system, network, horizon, plants, grid, tables, Inputs(system, is_updatable))
+        return cls(
+            system,
+            network,
+            horizon,
+            plants,
+            grid,
+            tables,
+            Inputs(system, is_updatable),
+            has_reserve or any(each(system.reserve)),
+        )
 
     def after_update(self, system: SystemData) -> Self:
         units = system.units

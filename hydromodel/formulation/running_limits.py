@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import pyomo.environ as pyo
@@ -163,7 +164,7 @@ def _previous(model: Model, q: _Quantity, t: int) -> tuple[Any, Any, float, floa
 
 
 def add_pump_states(model: Model, origin: Origin) -> None:
-    """A pump with a minimum load is on or off, and never on together with its turbine."""
+    """A pump with a minimum load or a start cost is on or off, and never on together with its turbine."""
     if not (plants := {plant.name: plant for plant in origin.plants if plant.has_pump_state}):
         return
     variables(
@@ -185,6 +186,15 @@ def add_pump_states(model: Model, origin: Origin) -> None:
     constraints(model, "minimum_pumping", least, "MW")
     constraints(model, "maximum_pumping", most, "MW")
     constraints(model, "pump_or_turbine", either, "")
+
+
+def pump_starts(model: Model, plant: HydroPlant) -> Iterator[Any]:
+    """1 in each period in which the pump starts, else 0."""
+    states = [plant.pump_on_before, *(model.pumping[plant.name, t] for t in model.periods)]
+    for before, now in pairwise(states):
+        if before is not None:
+            rise = now - int(before) if isinstance(before, bool) else now - before
+            yield (rise + abs(rise)) / 2
 
 
 def add_reactive_limits(model: Model, origin: Origin) -> None:

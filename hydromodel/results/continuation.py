@@ -12,8 +12,6 @@ from hydromodel.errors import InputError
 from hydromodel.results.contents import Contents
 from hydromodel.system import System
 
-_NEEDS = {"hours_on_before": "committable", "hours_off_before": "committable", "prior_spill": "spill"}
-
 
 def _checked(result: Contents, period: Any, place: str) -> tuple[System, int]:
     count = len(result.hours)
@@ -47,13 +45,11 @@ def system_after(result: Contents, period: int | None, following: System | None)
     if not isinstance(following, System):
         raise InputError(f"system_after: following must be a System, not {shown(following)}")
     _refuse_mismatch(system, following, done)
-    found = state.state_after(system, result.hours, result.units, done, following.horizon.hours[0])
+    hours = following.horizon.hours
+    found = state.state_after(system, result.hours, result.units, done, hours[0], following)
 
     def started(unit: Any) -> Any:
-        fields = found.get(unit.name, {})
-        return unit.replace(
-            **{k: v for k, v in fields.items() if k not in _NEEDS or getattr(unit, _NEEDS[k])}
-        )
+        return unit.replace(**state.taking_over(unit, found.get(unit.name, {}), hours))
 
     return following.replace(**{group: [*map(started, getattr(following, group))] for group in UNIT_GROUPS})
 

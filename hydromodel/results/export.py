@@ -18,7 +18,7 @@ from hydromodel.solvers.run import Progress
 
 ENDINGS = (".json", ".csv", ".xlsx")
 _WATER = ("discharge", "spill", "volume", "level", "head")
-_OTHER_MW = ("pump_mw", "curtailed_mw", "reserve_mw", "charge_mw", "discharge_mw", "energy_mwh")
+_OTHER_MW = ("pump_mw", "pump_on", "curtailed_mw", "reserve_mw", "charge_mw", "discharge_mw", "energy_mwh")
 UNIT_SERIES = ("power_mw", "on", *_WATER, *_OTHER_MW, "emission", "water_value", "vm_pu", "q_mvar")
 OTHER_SHEETS = (
     "summary",

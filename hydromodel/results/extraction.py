@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from hydromodel.declaration import connections
 from hydromodel.declaration.components.levels import DOWNSTREAM
+from hydromodel.errors import shortened
 from hydromodel.feasibility import Model, Violation, evaluate, maximises
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.costs import cost_terms
@@ -18,10 +19,12 @@ from hydromodel.results import pricing, security
 from hydromodel.results.contents import SeriesByName
 from hydromodel.results.pricing import Duals
 from hydromodel.results.result import Result
+from hydromodel.results.shown.tables import spans
 from hydromodel.results.storage import plain
 from hydromodel.solvers.driver import Solution
 from hydromodel.system import System
 
+_RUNNING_MW = 1e-3  # less is a solver's noise
 # The model's components, and their keys in a result.
 _KEY_OF_COMPONENT = {
     "thermal_power": "power_mw",
@@ -67,7 +70,7 @@ def result_of(model: Model, solution: Solution, must_stop: Callable[[], bool] = 
         trace=list(solution.trace),
         **contents(model, pricing.one_sided(model, solution) if check.feasible else {}),
     )
-    result.notes += [*pricing.notes(model, result, solution), *tailwater_notes(result)]
+    result.notes += [*pricing.notes(model, result, solution), *plant_notes(result)]
     if result.feasible:
         replay(model, result, must_stop)
     security.add_cost(result, solution.unrestricted)
@@ -90,8 +93,15 @@ def empty_result(problem: Any, solution: Solution) -> Result:
     )
 
 
-def tailwater_notes(result: Result) -> Iterator[str]:
+def plant_notes(result: Result) -> Iterator[str]:
     for plant in result.system.hydro if result.system is not None and result.feasible else ():
+        series = result.units[plant.name]
+        pairs = enumerate(zip(series.get("pump_mw", ()), series["power_mw"], strict=False), start=1)
+        if both := [t for t, powers in pairs if min(powers) > _RUNNING_MW]:
+            yield (
+                f"'{plant.name}' pumps and generates at once, in period{'s' * (len(both) > 1)} "
+                f"{', '.join(shortened(spans(both).split(', ')))}. If its machines cannot, give it a pump_min."
+            )
         if isinstance(plant.tailwater, tuple):
             unit, (end, level) = result.units[plant.name], plant.tailwater[-1]
             releases = list(map(sum, zip(unit["discharge"], unit["spill"], strict=True)))
@@ -213,7 +223,12 @@ def _units(model: Model, origin: Origin) -> dict[str, SeriesByName]:
     for name in origin.timetables:
         units[name]["on"] = [int(state > 0.5) for state in units[name]["on"]]
     for plant in origin.plants:
-        units[plant.name].setdefault("spill", [0.0] * len(origin.horizon))
+        series = units[plant.name]
+        series.setdefault("spill", [0.0] * len(origin.horizon))
+        if plant.pump_start_cost:
+            series["pump_on"] = [int(evaluate(model.pumping[plant.name, t]) > 0.5) for t in model.periods]
+        elif plant.pump_max is not None:
+            series["pump_on"] = [int(mw > _RUNNING_MW) for mw in series["pump_mw"]]
     _add_levels(origin, units)
     for unit in reserve_providers(origin):
         units[unit.name]["reserve_mw"] = [offered_reserve(model, unit, t) for t in model.periods]

@@ -129,15 +129,15 @@ def _at_most_shed(origin: Origin, prices: list[float]) -> list[float]:
 def add_prices(
     model: Model, origin: Origin, duals: Duals, units: dict[str, SeriesByName], totals: SeriesByName
 ) -> None:
-    def dual(component: str, index: Any, absent: float = math.nan) -> float:
+    def dual(component: str, index: Any) -> float:
         rows = getattr(model, component, {})  # the user may have removed it
-        return float(duals.get(rows[index], absent)) if index in rows else absent
+        return float(duals.get(rows[index], math.nan)) if index in rows else math.nan
 
     periods = list(enumerate(origin.horizon.hours, start=1))
     if origin.grid is None:
         totals["price"] = _at_most_shed(origin, [dual("power_balance", t) / hours for t, hours in periods])
     if model.component("spinning_reserve") is not None:
-        totals["reserve_price"] = [dual("spinning_reserve", t, 0.0) / hours for t, hours in periods]
+        totals["reserve_price"] = [dual("spinning_reserve", t) / hours for t, hours in periods]
     for plant in origin.plants:
         if plant.water_budget is None:
             values = [-dual("water_balance", (plant.name, t)) for t, _ in periods]

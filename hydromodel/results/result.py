@@ -37,8 +37,8 @@ class Result(Contents):
     - `totals`: `load_mw`, and where they apply `price`, `loss_mw`, `shed_mw` and `reserve_price`.
     - `units`: each unit's `power_mw`. Hydro plants have `discharge`, `spill`, and with a reservoir `volume`;
       markets `price`; and stores `charge_mw`, `discharge_mw` and `energy_mwh`. Where they apply, there are
-      `on`, `water_value`, `pump_mw`, `curtailed_mw`, `reserve_mw`, `emission`, `level` (at the period's end),
-      `head` (the net head during it), `vm_pu` and `q_mvar`.
+      `on`, `water_value`, `pump_mw`, `pump_on`, `curtailed_mw`, `reserve_mw`, `emission`, `level` (at the
+      period's end), `head` (the net head during it), `vm_pu` and `q_mvar`.
     - `kinds`: what each device of your own class is. Its series are those that its `build` names.
     - `shedding`: the MW shed of each load.
     - `network`: the `model` that was used, with its voltages, flows and prices.
@@ -66,7 +66,7 @@ class Result(Contents):
         if key not in (known := export.unit_series(self)):
             raise InputError(f"table: units have no series '{key}'{similar_field(key, known)}")
         table = self._frame({name: series[key] for name, series in self.units.items() if key in series})
-        return table.astype(int, errors="ignore") if key == "on" else table
+        return table.astype(int, errors="ignore") if key in ("on", "pump_on") else table
 
     def network_table(self, key: str) -> "pd.DataFrame":
         """One series, such as "vm_pu", "price" or "loading_percent", of every bus or branch."""

@@ -1,6 +1,6 @@
 """What a window knows of the time after it: how much of each stock to leave, and what that is worth.
 
-Stocks are each reservoir's water with what is on its way there, the devices' own stocks, and what is left of
+Stocks are each plant's water with what is on its way there, the devices' own stocks, and what is left of
 water budgets and of the emission cap.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hydromodel.declaration import cascade
+from hydromodel.declaration.fields.values import each
 from hydromodel.declaration.horizon import Horizon
 from hydromodel.declaration.system_data import UNIT_GROUPS, NetworkModel
 from hydromodel.errors import InputError
@@ -49,6 +50,7 @@ class Guide:
         self._model: Model = None
         self._workspace = Workspace()
         self._edges, self.is_sound = self._ends, True
+        self._has_reserve = any(each(system.reserve))
         has_stocks = any(device.stocks for device in system.all_devices) or any(
             not plant.run_of_river for plant in system.hydro
         )
@@ -84,9 +86,11 @@ class Guide:
         The last window's model serves again if only its numbers differ.
         """
         if last == len(self._ends) - 1:
-            return build_model(part, network, is_lean=True), Workspace()
+            return build_model(part, network, is_lean=True, has_reserve=self._has_reserve), Workspace()
         if self._model is None or not update_model(self._model, _open_ended(part)):
-            self._model = build_model(_open_ended(part), network, is_lean=True, is_updatable=True)
+            self._model = build_model(
+                _open_ended(part), network, is_lean=True, is_updatable=True, has_reserve=self._has_reserve
+            )
             self._workspace = Workspace(is_sealed=True)
             self._add_guide(self._model, part)
         now = self._ends[last]
@@ -96,7 +100,20 @@ class Guide:
             band = _BAND * np.abs(np.diff([target, *course.amounts[following:]])).sum()
             for name, value in zip(_GUIDED, (target, band, course.worths[following - 1]), strict=True):
                 self._model.guided[stock, name] = float(value)
+        self._price_arrivals(self._model, now, following - 1)
         return self._model, self._workspace
+
+    def _price_arrivals(self, model: Model, now: float, following: int) -> None:
+        """Water on its way is worth what it will be when it arrives, which is nothing after the horizon."""
+        earned = {
+            name: list(accumulate(np.diff(self._edges) * course.worths, initial=0.0))
+            for (kind, name), course in self._courses.items()
+            if kind == "volume"
+        }
+        for index, (reach, _, arriving) in enumerate(_under_way(model)):
+            first, last = np.interp([now + hours for hours in arriving], self._edges, earned[reach.target])
+            at_once = self._courses["volume", reach.target].worths[following] * (arriving[1] - arriving[0])
+            model.arrival_premium[index] = float(last - first - at_once)
 
     def forget_model(self) -> None:
         """It was edited, so it cannot serve another window."""
@@ -127,6 +144,9 @@ class Guide:
                 model.guide.add(amount >= 0)
             else:
                 model.guide.add(amount - surplus == target)
+        sent = [model.component(reach.carries)[reach.source, t] for reach, t, _ in _under_way(model)]
+        model.arrival_premium = pyo.Param(range(len(sent)), initialize=0.0, mutable=True)
+        costs += [-part.volume_per_flow_hour * model.arrival_premium[i] * flow for i, flow in enumerate(sent)]
         model.total_cost.expr += sum(costs)
 
 
@@ -157,14 +177,16 @@ def _stocks(model: Model) -> Iterator[tuple[Stock, float, list[Any], list[Any]]]
     def series(component: Mapping[Any, Any], name: str) -> list[Any]:
         return [component[name, t] for t, _ in periods]
 
+    delayed = {reach.target for reach in cascade.reaches(system.hydro) if reach.delay_h}
     for plant in system.hydro:
         name = plant.name
-        if plant.volume is not None:
+        if plant.volume is not None or name in delayed:
             coming = _in_transit(model, name)
-            stored = [v + more for v, more in zip(series(model.volume, name), coming[1:], strict=True)]
+            held = series(model.volume, name) if plant.volume else [0.0] * len(periods)
+            stored = [v + more for v, more in zip(held, coming[1:], strict=True)]
             yield (
                 ("volume", name),
-                plant.volume_initial + coming[0],
+                (plant.volume_initial or 0.0) + coming[0],
                 stored,
                 series(model.water_balance, name),
             )
@@ -178,12 +200,21 @@ def _stocks(model: Model) -> Iterator[tuple[Stock, float, list[Any], list[Any]]]
             )
     for device in system.all_devices:
         for stock, components in model.origin.offers[device.name].stocks.items():
-            amounts, balances = (series(model.component(each), device.name) for each in components)
+            amounts, balances = (series(model.component(name), device.name) for name in components)
             yield (f"own {stock}", device.name), device.initial(stock), amounts, balances
     if system.emission_cap is not None:
         emitting = [unit.name for unit in system.thermal if unit.emission is not None]
         emitted = [-h * sum(model.emission[name, t] for name in emitting) for t, h in periods]
         yield ("emission", ""), model.emission_cap.upper, emitted, [model.emission_cap] * len(periods)
+
+
+def _under_way(model: Model) -> Iterator[tuple[cascade.Reach, int, tuple[float, float]]]:
+    """Each period's release that has not all arrived at the end, and between which hours from then it does."""
+    edges = list(accumulate(model.origin.horizon.hours, initial=0.0))
+    for reach in cascade.reaches(model.origin.system.hydro):
+        since = edges[-1] - reach.delay_h
+        for t in range(max(1, bisect_right(edges, since)), len(edges)):
+            yield reach, t, (max(edges[t - 1] - since, 0.0), edges[t] - since)
 
 
 def _in_transit(model: Model, target: str) -> list[Any]:
@@ -195,7 +226,7 @@ def _in_transit(model: Model, target: str) -> list[Any]:
     def released_earlier(system: System) -> dict[int, float]:
         own = (reach for reach in cascade.reaches(system.hydro) if reach.target == target and reach.delay_h)
         arrivals = [cascade.prior_arrivals([*hours, reach.delay_h], reach) for reach in own]
-        return {t: sum(sum(each[t:]) for each in arrivals) for t in range(len(edges))}
+        return {t: sum(sum(own[t:]) for own in arrivals) for t in range(len(edges))}
 
     flows = list(model.origin.inputs.numbers(released_earlier).values())
     for reach in reaches:
@@ -206,4 +237,4 @@ def _in_transit(model: Model, target: str) -> list[Any]:
             flows[t] = flows[t] + sum(
                 (edges[s] - max(edges[s - 1], since)) * flow[reach.source, s] for s in sent
             )
-    return [system.volume_per_flow_hour * each for each in flows]
+    return [system.volume_per_flow_hour * flow for flow in flows]

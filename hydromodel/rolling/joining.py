@@ -10,7 +10,7 @@ from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.feasibility import Model, check_model
 from hydromodel.formulation import build_model
 from hydromodel.results import Result
-from hydromodel.results.extraction import contents, replay, tailwater_notes
+from hydromodel.results.extraction import contents, replay, plant_notes
 from hydromodel.results.verification import states
 from hydromodel.system import System
 
@@ -49,7 +49,7 @@ class Piece:
 def joined(system: System, network: NetworkModel, pieces: list[Piece], **facts: Any) -> Result:
     """Periods that no piece reaches keep the model's first guess, and fail its check."""
     model = build_model(system, network, is_lean=True)
-    model.reserve.set_values(dict.fromkeys(model.reserve, 0.0))  # a window without a requirement has none
+    model.reserve.set_values(dict.fromkeys(model.reserve, 0.0))  # for periods that no window reached
     for piece in pieces:
         for name, values in piece.values.items():
             variable = model.find_component(name)
@@ -72,7 +72,7 @@ def joined(system: System, network: NetworkModel, pieces: list[Piece], **facts: 
     )
     if result.feasible:
         _add_prices(result, pieces)
-        result.notes += tailwater_notes(result)
+        result.notes += plant_notes(result)
         replay(model, result)
     return result
 
@@ -87,9 +87,6 @@ def _add_prices(result: Result, pieces: list[Piece]) -> None:
     results = [piece.result for piece in pieces]
     for key in _PRICES:
         join(result.totals, key, [each.totals for each in results])
-    if "reserve_price" in result.totals:  # nothing, in a window that has prices and needs no reserve
-        pairs = zip(result.totals["reserve_price"], result.totals["price"], strict=True)
-        result.totals["reserve_price"] = [0.0 if math.isnan(r) and not math.isnan(p) else r for r, p in pairs]
     for name, unit in result.units.items():
         join(unit, "water_value", [each.units[name] for each in results])
     if "price" in result.network:

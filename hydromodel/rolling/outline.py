@@ -79,6 +79,7 @@ def _hydro(plant: HydroPlant, horizon: Horizon) -> HydroPlant:
     fields |= {
         "prohibited_discharge": (),
         "pump_min": 0.0,
+        "pump_start_cost": 0.0,
         "prior_step_h": plant.prior_step_h or horizon.hours[0],
     }
     if plant.pump_max is not None:

@@ -1,12 +1,13 @@
 """One window after another, each from the state that the ones before have left."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from hydromodel.declaration.state import rest_of
 from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.feasibility import TOLERANCE, Model
 from hydromodel.results import Result
+from hydromodel.rolling.checkpoint import Checkpoint
 from hydromodel.rolling.guide import Guide
 from hydromodel.rolling.joining import Piece, joined
 from hydromodel.rolling.windows import Window
@@ -36,8 +37,10 @@ class Rolling:
         self._evaluations = self._iterations = self._repeats = 0
         self._has_set_aside = False
 
-    def result(self, windows: list[Window], span: float, stride: float) -> Result:
-        run = self._run
+    def result(
+        self, windows: list[Window], span: float, stride: float, checkpoint: Checkpoint | None
+    ) -> Result:
+        run, self._checkpoint = self._run, checkpoint
         self._guide = Guide(self._system, self._horizon, self._network, run.part(_GUIDE_SHARE))
         notes = [
             f"Solved in {len(windows)} windows of {span:g} h, {stride:g} h apart. "
@@ -47,11 +50,17 @@ class Rolling:
             notes.append(
                 "The outline of the whole horizon was not solved, so the windows were poorly guided."
             )
+        notes += self._resume(windows)
+        resumed = self._pieces[-1].kept if self._pieces else 0
         for number, window in enumerate(windows):
+            if window.done < resumed:
+                continue
             last = self._advance(window, len(windows) - number)
             if not last.feasible or (last.stop in _BY_THE_USER and window is not windows[-1]):
                 after = self._horizon.label((window.kept if last.feasible else window.done) + 1)
                 notes.append(f"The windows ended early: there is no schedule from {after} on.")
+                if checkpoint and any(piece.result.feasible for piece in self._pieces):
+                    notes.append(f"The same run resumes from the windows kept in {checkpoint.folder}.")
                 break
         if self._repeats:
             times = f"{self._repeats} time{'s' * (self._repeats > 1)}"
@@ -74,8 +83,29 @@ class Rolling:
         is_whole = self._pieces[-1].done == 0 and window.last == len(self._horizon)
         if last.status == "infeasible" and is_whole and not result.feasible:
             result.status = "infeasible"  # a shorter window's failure may be made good after its end
+        if checkpoint and (result.feasible or not self._pieces[0].result.feasible):
+            checkpoint.remove()
         result.seconds = run.seconds
         return result
+
+    def _resume(self, windows: list[Window]) -> Iterator[str]:
+        if self._checkpoint is None:
+            return
+        for piece in self._checkpoint.pieces(windows):
+            self._add(piece)
+            self._evaluations += piece.result.evaluations
+            self._iterations += piece.result.iterations
+        if self._pieces:
+            first = self._horizon.label(self._pieces[-1].kept + 1)
+            yield f"Resumed at {first}, from the windows kept in {self._checkpoint.folder}."
+        elif self._checkpoint.has_other_runs:
+            yield f"{self._checkpoint.folder} holds windows of other data or settings, which were not used."
+
+    def _add(self, piece: Piece) -> None:
+        self._pieces.append(piece)
+        for name, unit in piece.result.units.items():
+            for key, series in unit.items():
+                self._units[name][key][piece.done :] = piece.own(series)
 
     def _advance(self, window: Window, windows_left: int) -> Result:
         """Solve a window. If it has no schedule, give it more time, or take back steps that led there."""
@@ -92,11 +122,11 @@ class Rolling:
                 self._repeats += 1
             else:
                 break
+        piece, replaced = Piece.of(model, result, done, window.kept), self._pieces[len(self._pieces) - back :]
+        if self._checkpoint and result.feasible:
+            self._checkpoint.keep(piece, replaced)
         del self._pieces[len(self._pieces) - back :]
-        self._pieces.append(piece := Piece.of(model, result, done, window.kept))
-        for name, unit in result.units.items():
-            for key, series in unit.items():
-                self._units[name][key][done:] = piece.own(series)
+        self._add(piece)
         return result
 
     def _attempt(self, window: Window, share: float) -> tuple[Model, Result]:

@@ -42,7 +42,9 @@ def _statements(model: Model) -> Iterator[object]:
         # Unlike str, this spells out an objective that is a named expression.
         yield objective.is_minimizing(), expression_to_string(objective.expr)
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        yield constraint.expr
+        # A row that requires no reserve is there for its price, and restricts nothing.
+        if not (origin and constraint.parent_component().name == "spinning_reserve" and constraint.lb == 0):
+            yield constraint.expr
 
 
 def solver_digest(solver: Any) -> str:

@@ -1,6 +1,7 @@
 """A net with its operating limits, as declared. `Network` adds the checks and the connection."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import Annotated, Any, Literal
@@ -78,9 +79,12 @@ def _emergency_rating(value: Any) -> Any:
     return float(f"{float(value):.15g}")
 
 
-def _periods(value: Any) -> tuple[int, ...]:
+def _periods(value: Any) -> tuple[Any, ...]:
+    """Times stay as they are, until a system turns them into its periods."""
     value = value.tolist() if hasattr(value, "tolist") else value
     periods = list(value[: _MOST_PERIODS + 1]) if isinstance(value, list | tuple | range) else [value]
+    if any(re.search(r"\d{4}-\d\d|date|Timestamp", str(period)[:200]) for period in periods):
+        return tuple(tuple(each) if type(each) is list else each for each in periods)
     for period in periods:
         is_number = isinstance(period, Real) and not isinstance(period, bool)
         if not (is_number and 1 <= period <= _MOST_PERIODS and period == int(period)):
@@ -103,7 +107,7 @@ class NetworkSettings(Record):
     shunts_mvar: dict[int, ShuntSteps] = Field(default_factory=dict)
     slack_bus: int | None = None
     generators: Literal["declared", "thermal", "committable", "off"] = "declared"
-    outages: dict[str, Annotated[tuple[int, ...], BeforeValidator(_periods)]] = Field(default_factory=dict)
+    outages: dict[str, Annotated[tuple[Any, ...], BeforeValidator(_periods)]] = Field(default_factory=dict)
     contingencies: Annotated[Literal["all"] | tuple[str, ...], BeforeValidator(_contingencies)] = ()
     emergency_rating: Annotated[float | Literal["rateB", "rateC"], BeforeValidator(_emergency_rating)] = 1.0
 
@@ -125,5 +129,5 @@ class NetworkSettings(Record):
             if isinstance(series, tuple) and len(series) != periods:
                 yield f"network.{name}: has {len(series)} values for {periods} periods"
         for name, out in self.outages.items():
-            if out and out[-1] > periods:
+            if out and isinstance(out[-1], int) and out[-1] > periods:
                 yield f"network.outages.{name}: there is no period {out[-1]}; they run from 1 to {periods}"

@@ -232,7 +232,7 @@ class Circuit:
                 names = ", ".join(branch.name for branch in found)
                 self.problems.append(f"network.outages: {name} could be any of {names}")
             for branch in found:
-                planned[branch.name].update(periods)
+                planned[branch.name].update(period for period in periods if isinstance(period, int))
         sources = {row.bus for row in self.net.xward_source}
         secured = {link.name for link in links if None not in link.nodes and sources.isdisjoint(link.nodes)}
         if network.contingencies != "all":

@@ -195,7 +195,7 @@ def _prior_releases(system: SystemData) -> Iterator[Problem]:
         with suppress(InvalidFieldError):
             for reach in cascade.reaches([plant]):
                 covered = sum(islice(cascade.prior_steps(reach.prior_step_h, step), len(each(reach.prior))))
-                if isinstance(reach.prior, tuple) and covered < reach.delay_h - 1e-9:
+                if isinstance(reach.prior, tuple) and covered < reach.delay_h * (1 - 1e-12) - 1e-9:
                     cause = f"covers {covered:g} h, but the water travels {reach.delay_h:g} h"
                     yield plant.locate(path, f"prior_{reach.carries}", cause)
 

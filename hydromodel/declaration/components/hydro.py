@@ -17,6 +17,7 @@ from hydromodel.declaration.components.switching import (
     MustRun,
     StartCost,
     StopCost,
+    check_available,
     check_switching,
     is_given,
     needing,
@@ -25,6 +26,7 @@ from hydromodel.declaration.components.switching import (
 from hydromodel.declaration.components.unit import Unit
 from hydromodel.declaration.fields import curves
 from hydromodel.declaration.fields.base import About, Checks, Findings, Path, Problem
+from hydromodel.declaration.fields.outages import Outages
 from hydromodel.declaration.fields.tables import Table, held_at, table
 from hydromodel.declaration.fields.values import (
     Amount,
@@ -35,7 +37,7 @@ from hydromodel.declaration.fields.values import (
     Limits,
     Name,
     Number,
-    Periods,
+    RunningLimits,
     Positive,
     PositiveHistory,
     Series,
@@ -128,7 +130,8 @@ def _check_spill(plant: "HydroPlant") -> Findings:
 
 
 def _check_pump(plant: "HydroPlant") -> Findings:
-    yield from needing(plant, "pump_max", "pump_flow_per_mw", "pump_min")
+    yield from needing(plant, "pump_max", "pump_flow_per_mw", "pump_min", "pump_start_cost")
+    yield from needing(plant, "pump_start_cost", "pump_on_before")
     if plant.pump_max is not None and plant.pump_min > max(each(plant.pump_max)):
         yield "pump_min", f"{plant.pump_min:g} is above pump_max"
     if plant.pump_max is not None and plant.pump_flow_per_mw is None:
@@ -138,7 +141,8 @@ def _check_pump(plant: "HydroPlant") -> Findings:
 
 
 def _check_commitment(plant: "HydroPlant") -> Findings:
-    return check_switching(plant, "discharge_initial")
+    yield from check_available(plant, "power", "discharge")
+    yield from check_switching(plant, "discharge_initial")
 
 
 class HydroPlant(Unit):
@@ -156,7 +160,7 @@ class HydroPlant(Unit):
 
     A committable plant starts and stops by the rules of a `ThermalUnit`. A stopped turbine uses no water and
     has no minimum, but the plant may still spill. Discharge ramps apply while it is on. A pump with a
-    `pump_min` either stands or draws at least that.
+    `pump_min` either stands or draws at least that. Without one it can idle at 0 MW to save a `pump_start_cost`.
     """
 
     noun: ClassVar[str] = "hydro plant"
@@ -204,15 +208,17 @@ class HydroPlant(Unit):
         choice("forbid", "clip"),
         About("", "'forbid' keeps the curve at or above zero; 'clip' reads a negative value as 0 MW"),
     ] = "forbid"
-    power: Annotated[Limits, About("MW", "limits on the output P")] = (0.0, math.inf)
-    discharge: Annotated[Limits, About("flow", "limits on the turbine flow Q")] = (0.0, math.inf)
+    power: Annotated[RunningLimits, About("MW", "limits on the output P")] = (0.0, math.inf)
+    discharge: Annotated[RunningLimits, About("flow", "limits on the turbine flow Q")] = (0.0, math.inf)
     prohibited_discharge: Annotated[Zones, About("flow", "open intervals in which Q may not lie")] = ()
     discharge_ramp_up: Annotated[Amount | None, About("flow/h", "fastest rise of Q")] = None
     discharge_ramp_down: Annotated[Amount | None, About("flow/h", "fastest fall of Q")] = None
     discharge_initial: Annotated[Amount | None, About("flow", "Q just before the horizon, for the ramps")] = (
         None
     )
-    outage: Annotated[Periods, About("", "periods, counted from 1, in which turbine and pump stand")] = ()
+    outage: Annotated[
+        Outages, About("", "periods, counted from 1, or times (from, to), in which turbine and pump stand")
+    ] = ()
     reserve_max: Annotated[Amount | None, About("MW", "most spinning reserve that it may offer")] = None
 
     volume: Annotated[Limits | None, About("volume", "limits on the volume V at each period's end")] = None
@@ -258,6 +264,10 @@ class HydroPlant(Unit):
         Positive | None, About("flow/MW", "flow lifted per MW, from the downstream plant if there is one")
     ] = None
     pump_min: Annotated[Amount, About("MW", "least power of the pump while it runs")] = 0.0
+    pump_start_cost: Annotated[Amount, About("$", "cost of a start of the pump")] = 0.0
+    pump_on_before: Annotated[
+        Flag | None, About("", "whether the pump runs when the horizon begins; else its first state is free")
+    ] = None
 
     committable: Committable = False
     min_up_h: MinUp = 0.0
@@ -350,13 +360,15 @@ class HydroPlant(Unit):
     @property
     def has_pump_state(self) -> bool:
         """Whether its pump is either on or off, and so cannot run together with the turbine."""
-        return self.pump_max is not None and (self.committable or self.pump_min > 0)
+        return self.pump_max is not None and (
+            self.committable or self.pump_min > 0 or self.pump_start_cost > 0
+        )
 
     def is_out(self, period: int) -> bool:
-        """Whether the turbine stands: in an outage, or where a maximum of zero leaves it no choice."""
-        stopped = at(self.power[1], period) == 0 and at(self.discharge[0], period) == 0
-        closed = at(self.discharge[1], period) == 0 and at(self.power[0], period) == 0
-        return period in self.outage or stopped or closed
+        """Whether the turbine stands: in an outage, or where its maximum leaves it no choice."""
+        power, flow = ([at(end, period) for end in limits] for limits in (self.power, self.discharge))
+        is_shut = power[1] == flow[0] == 0 or flow[1] == power[0] == 0
+        return period in self.outage or is_shut or power[1] < power[0] or flow[1] < flow[0]
 
     def pump_limit(self, period: int) -> float:
         return 0.0 if self.pump_max is None or period in self.outage else at(self.pump_max, period)

@@ -59,7 +59,7 @@ def check_head(plant: Any) -> Findings:
 def check_flow_tables(plant: Any) -> Findings:
     count = min((len(end) for end in plant.discharge if isinstance(end, tuple)), default=1)
     limits = [tuple(at(end, t) for end in plant.discharge) for t in range(1, count + 1)]
-    if not (running := [pair for pair in limits if 0 < pair[1] < math.inf]):
+    if not (running := [pair for pair in limits if 0 < pair[1] < math.inf and pair[0] <= pair[1]]):
         return
     low, high = min(low for low, _ in running), max(high for _, high in running)
     for field in ("efficiency", "tailwater"):

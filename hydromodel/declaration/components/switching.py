@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from hydromodel.declaration.fields.base import About, Component, Findings
 from hydromodel.declaration.fields.tables import Table, table
-from hydromodel.declaration.fields.values import Amount, Flag, _amount
+from hydromodel.declaration.fields.values import Amount, Flag, _amount, crossing
 
 Committable = Annotated[Flag, About("", "whether the schedule decides when it is on")]
 MinUp = Annotated[Amount, About("h", "shortest time on after a start")]
@@ -50,6 +50,13 @@ def one_of(unit: Component, *fields: str) -> Findings:
 def needing(unit: Component, needed: str, *fields: str) -> Findings:
     if not is_given(unit, needed):
         yield from ((field, f"has no effect without {needed}") for field in fields if is_given(unit, field))
+
+
+def check_available(unit: Any, *fields: str) -> Findings:
+    """Only a unit that may stop can have less available than its minimum."""
+    for field in () if unit.committable else fields:
+        if cause := crossing(*getattr(unit, field)):
+            yield field, f"{cause}; only a committable unit stands then"
 
 
 def check_switching(unit: Any, initial: str) -> Findings:

@@ -14,6 +14,7 @@ from hydromodel.declaration.components.switching import (
     MustRun,
     StartCost,
     StopCost,
+    check_available,
     check_switching,
     is_given,
     needing,
@@ -21,15 +22,15 @@ from hydromodel.declaration.components.switching import (
 )
 from hydromodel.declaration.components.unit import Unit
 from hydromodel.declaration.fields.base import About, Checks, Component, Findings, Nested
+from hydromodel.declaration.fields.outages import Outages
 from hydromodel.declaration.fields.tables import Table, table, too_short
 from hydromodel.declaration.fields.values import (
     Amount,
     ConstantLimits,
     Function,
     Number,
-    Periods,
     Series,
-    SignedLimits,
+    SignedRunningLimits,
     Zones,
     _positive,
     at,
@@ -82,6 +83,7 @@ def _check_reactive(unit: "ThermalUnit") -> Findings:
 
 
 def _check_commitment(unit: "ThermalUnit") -> Findings:
+    yield from check_available(unit, "power")
     yield from check_switching(unit, "power_initial")
     yield from needing(unit, "committable", "start_ramp", "stop_ramp")
     yield from needing(unit, "stop_ramp", "stop_capacity")
@@ -117,7 +119,7 @@ class ThermalUnit(Unit):
       first state is free, costs nothing, and has lasted for ever.
     - `must_run` keeps it on, but for an outage and the `min_down_h` that follows a trip into one.
     - An `outage` stops it, whatever its `min_up_h` and `stop_ramp`. The stop and the restart are paid for,
-      and `min_down_h` applies.
+      and `min_down_h` applies. A period whose maximum, given as a series, is below its minimum is an outage.
     - `ramp_up` and `ramp_down` apply between two periods in which it is on, and limit no start or stop.
     - A `start_ramp` or `stop_ramp` below the minimum output forbids every start or stop, which gets a note.
     - With `hours_on_before` and a `power_initial` above `stop_ramp`, it cannot stop in period 1.
@@ -136,7 +138,7 @@ class ThermalUnit(Unit):
         _check_reactive,
     )
 
-    power: Annotated[SignedLimits, About("MW", "limits on the output P; below zero it exports")]
+    power: Annotated[SignedRunningLimits, About("MW", "limits on the output P; below zero it exports")]
     cost: Annotated[
         Annotated[tuple[float, ...] | Function, coefficients("a", "b", "c", function=True)] | None,
         About("$/h", "fuel cost a + b P + c P², or a Python function of P"),
@@ -158,7 +160,9 @@ class ThermalUnit(Unit):
     ramp_up: Annotated[Amount | None, About("MW/h", "fastest rise of P")] = None
     ramp_down: Annotated[Amount | None, About("MW/h", "fastest fall of P")] = None
     power_initial: Annotated[Number | None, About("MW", "P just before the horizon, for the ramps")] = None
-    outage: Annotated[Periods, About("", "periods, counted from 1, with no output and no cost")] = ()
+    outage: Annotated[
+        Outages, About("", "periods, counted from 1, or times (from, to), with no output and no cost")
+    ] = ()
     reserve_max: Annotated[Amount | None, About("MW", "most spinning reserve that it may offer")] = None
     emission: Annotated[
         Annotated[
@@ -200,11 +204,14 @@ class ThermalUnit(Unit):
         """Over the periods in which its limits let it run."""
         count = min((len(end) for end in self.power if isinstance(end, tuple)), default=1)
         limits = [(at(self.power[0], t), at(self.power[1], t)) for t in range(1, count + 1)]
-        lows, highs = zip(*([pair for pair in limits if any(pair)] or limits), strict=True)
+        lows, highs = zip(
+            *([pair for pair in limits if any(pair) and pair[0] <= pair[1]] or limits), strict=True
+        )
         return min(lows), max(highs)
 
     def is_out(self, period: int) -> bool:
-        return period in self.outage or at(self.power[0], period) == at(self.power[1], period) == 0
+        low, high = at(self.power[0], period), at(self.power[1], period)
+        return period in self.outage or low == high == 0 or high < low
 
     def power_range(self, period: int) -> tuple[float, float]:
         """While it is on."""

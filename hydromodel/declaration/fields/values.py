@@ -208,7 +208,19 @@ def _history_of(read: Callable[[Any], float]) -> Kind:
     return Kind("history", read_history)
 
 
-def _limits_of(read: Callable[[Any], float], lowest: float) -> Kind:
+def crossing(low: Values, high: Values) -> str:
+    """Where a minimum first lies above its maximum, if it does."""
+    lengths = {len(end) for end in (low, high) if isinstance(end, tuple)}
+    for t in range(1, min(lengths, default=1) + 1):
+        if at(low, t) > at(high, t):
+            when = f" in period {t}" if lengths else ""
+            return f"the minimum {at(low, t):g} is above the maximum {at(high, t):g}{when}"
+    return ""
+
+
+def _limits_of(read: Callable[[Any], float], lowest: float, may_cross: bool = False) -> Kind:
+    """With `may_cross`, the unit itself says whether a series of maxima may fall below the minimum."""
+
     def read_end(value: Any) -> float:
         return float(value) if isinstance(value, float) and value in (lowest, math.inf) else read(value)
 
@@ -221,11 +233,8 @@ def _limits_of(read: Callable[[Any], float], lowest: float) -> Kind:
             raise ValueError("leaves no finite value between min and max")
         if isinstance(low, Dated) or isinstance(high, Dated):  # compared once they are on the same periods
             return low, high
-        lengths = {len(end) for end in (low, high) if isinstance(end, tuple)}
-        for t in range(1, min(lengths, default=1) + 1):
-            if at(low, t) > at(high, t):
-                when = f" in period {t}" if lengths else ""
-                raise ValueError(f"the minimum {at(low, t):g} is above the maximum {at(high, t):g}{when}")
+        if not (may_cross and isinstance(high, tuple)) and (cause := crossing(low, high)):
+            raise ValueError(cause)
         return low, high
 
     return Kind("limits", read_limits, ("min", "max"))
@@ -278,7 +287,6 @@ Name = Annotated[str, Kind("text", _name)]
 Names = Annotated[tuple[str, ...], Kind("names", _list_of(_name, "a list of names"))]
 Flag = Annotated[bool, Kind("flag", _flag)]
 Integer = Annotated[int, Kind("integer", _integer)]
-Periods = Annotated[tuple[int, ...], Kind("integers", _list_of(_integer, "a list of period numbers"))]
 Number = Annotated[float, Kind("number", _number)]
 Amount = Annotated[float, Kind("number", _amount)]
 Positive = Annotated[float, Kind("number", _positive)]
@@ -293,6 +301,8 @@ History = Annotated[Values, _history_of(_amount)]  # a series that precedes the 
 PositiveHistory = Annotated[Values, _history_of(_positive)]
 Limits = Annotated[tuple[Values, Values], _limits_of(_amount, 0.0)]
 SignedLimits = Annotated[tuple[Values, Values], _limits_of(_number, -math.inf)]
+RunningLimits = Annotated[tuple[Values, Values], _limits_of(_amount, 0.0, may_cross=True)]
+SignedRunningLimits = Annotated[tuple[Values, Values], _limits_of(_number, -math.inf, may_cross=True)]
 ConstantLimits = Annotated[tuple[float, float], Kind("limits", _constant_limits, ("min", "max"))]
 Zones = Annotated[tuple[tuple[float, float], ...], Kind("zones", _list_of(_zone, "a list of pairs"))]
 Timestamp = Annotated[datetime, Kind("timestamp", timestamp)]

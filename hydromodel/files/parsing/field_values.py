@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Sequence
+from datetime import date, datetime, time
 from typing import Any
 
 from hydromodel.declaration.checks.data_faults import MOST_UNITS
@@ -11,7 +12,7 @@ from hydromodel.declaration.fields.base import FieldDescription, Path
 from hydromodel.declaration.fields.tables import MOST_ROWS
 from hydromodel.declaration.fields.values import read_each, shown
 from hydromodel.errors import InputError
-from hydromodel.files.cells import convert
+from hydromodel.files.cells import convert, times
 from hydromodel.files.cells.numbers import Figures
 from hydromodel.files.cells.text import key, words
 from hydromodel.files.parsing.raw_record import Record
@@ -161,8 +162,8 @@ class _Slot:
                 return convert.listed(value)
             case "zones" if is_text:
                 return convert.zones(value)
-            case "integers" if not isinstance(value, list):
-                return convert.periods(convert.text(value))
+            case "integers":
+                return self._outages(value)
             case "timestamp":
                 return calendar.times([value])(value)
             case "timestamps" if isinstance(value, list):
@@ -178,7 +179,7 @@ class _Slot:
             case "coefficients" if is_text:
                 parts = ", ".join(self.field.parts)
                 raise ValueError(f"must be the numbers [{parts}]; a formula needs a Python file")
-            case "series" | "history" | "zones" | "integers" | "coefficients" | "numbers" | "matrix":
+            case "series" | "history" | "zones" | "coefficients" | "numbers" | "matrix":
                 return convert.numbers(value, figures)
             case _ if kind in KEYED_KINDS:
                 return self._keyed(value)
@@ -205,6 +206,27 @@ class _Slot:
                 units.Stated(f"{column.place}: {self.owner}, {name}", stated, expected)
             )
         return self.reading.values.numbers(column, f"{self.name}.{name}".lstrip("."), expected, stated)
+
+    def _outages(self, value: Any) -> list[Any]:
+        """Periods, times and spans of time: in a list, or in one cell with semicolons between them."""
+        if isinstance(value, date):  # a workbook's cell cannot tell a day from its midnight
+            value = [value.date() if isinstance(value, datetime) and value.time() == time() else value]
+        entries = value if isinstance(value, list) else convert.text(value).split(";")
+        spans = [
+            e if isinstance(e, list) else re.split(" to | [-–] ", e) if isinstance(e, str) else [e]
+            for e in entries
+        ]
+        read_time, found = self.reading.columns.calendar.times([e for ends in spans for e in ends]), []
+        for entry, ends in zip(entries, spans, strict=True):
+            if ends and times.is_dated(ends[0]):
+                if len(ends) == 2 and isinstance(ends[1], str) and not times.is_dated(ends[1].strip()):
+                    ends = [ends[0], re.sub(r"\d\d?:\d\d.*", "", ends[0]) + ends[1]]  # later on that day
+                found.append([read_time(end) if ":" in str(end) else read_time(end).date() for end in ends])
+            elif isinstance(value, list):
+                found += read_each([entry], lambda number: convert.numbers(number, self.reading.figures))
+            else:
+                found += convert.periods(entry)
+        return found
 
     def _table(self, value: Any) -> Any:
         """Rows, or the number or word that some fields take in their place."""

@@ -49,7 +49,7 @@ class ResultPlots:
 
     def commitment(self, units: Plants = None) -> Chart:
         """When each committable unit is on."""
-        known = list(schedule_plots.series_of(self._result, "on"))
+        known = [name for name, unit in self._result.units.items() if "on" in unit or "pump_on" in unit]
         _need(known, "commitment", "committable units")
         names = [units] if isinstance(units, str) else list(dict.fromkeys(() if units is None else units))
         if unknown := [name for name in names if name not in known]:

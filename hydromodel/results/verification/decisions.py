@@ -69,8 +69,9 @@ class Decisions:
             for (name, t), variable in model.component(component).items():
                 if not self._take(variable, key, name, t):
                     _put(variable, 0.0)
-        for index, pumping in getattr(model, "pumping", {}).items():
-            _put(pumping, float(model.pump_power[index].value > TOLERANCE))
+        for (name, t), pumping in getattr(model, "pumping", {}).items():
+            is_stated = self._states("pump_on", name) and self.schedule.series["pump_on", name][t - 1] > 0.5
+            _put(pumping, float(is_stated or model.pump_power[name, t].value > TOLERANCE))
         for unit in system.renewables:
             for t in model.periods if unit.curtailable else ():
                 self._curtail(unit.name, t, unit.available(t))
