@@ -1,15 +1,21 @@
 """The verdict on a point, by Pyomo's own evaluation of the model and nothing else."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import Expr_ifExpression, MonomialTermExpression, StreamBasedExpressionVisitor
+from pyomo.core.expr import (
+    Expr_ifExpression,
+    MonomialTermExpression,
+    StreamBasedExpressionVisitor,
+    identify_variables,
+)
 from pyomo.gdp import Disjunct, Disjunction
 
 from hydromodel._companions import lazy_rows
@@ -19,6 +25,7 @@ Model: TypeAlias = BlockData  # a ConcreteModel, or any block of one
 TOLERANCE = 1e-6
 # A Suffix of this name divides the violation of a variable or constraint, as for a large reservoir.
 SCALE_SUFFIX = "violation_scale"
+_INSIDE = (pyo.Block, Disjunct)
 
 
 @dataclass(frozen=True)
@@ -60,11 +67,42 @@ def has_integers(model: Model) -> bool:
     return any(each.is_integer() and not each.fixed for each in model.component_data_objects(pyo.Var))
 
 
-def check_model(model: Model) -> Check:
-    """Evaluate the objective, active constraints, lazy rows, bounds and domains at the current values."""
+def tied_booleans(model: Model) -> Iterator[tuple[Any, Any]]:
+    """Each Boolean that has a binary associated with it, and that binary. A disjunct keeps its own in step."""
+    for boolean in model.component_data_objects(pyo.BooleanVar, descend_into=_INSIDE):
+        is_indicator = getattr(boolean.parent_block(), "indicator_var", None) is boolean
+        if not is_indicator and (binary := boolean.get_associated_binary()) is not None:
+            yield boolean, binary
+
+
+def variables_elsewhere(model: Model) -> list[Any]:
+    """Those that the model uses and that none of its active blocks declares, with its Booleans."""
+    declared = {id(each) for each in model.component_data_objects(pyo.Var, active=True)}
+    kinds = (pyo.Constraint, pyo.Objective, pyo.LogicalConstraint)
+    used = [
+        variable
+        for statement in model.component_data_objects(kinds, active=True, descend_into=_INSIDE)
+        for variable in identify_variables(statement.expr)
+    ]
+    for ordered in model.component_data_objects(pyo.SOSConstraint, active=True, descend_into=_INSIDE):
+        used += ordered.get_variables()
+    used += (
+        each.indicator_var for each in model.component_data_objects(Disjunct, True, descend_into=_INSIDE)
+    )
+    used += (boolean for boolean, _ in tied_booleans(model))
+    return list({id(each): each for each in used if id(each) not in declared}.values())
+
+
+def check_model(model: Model, elsewhere: Iterable[Any] = ()) -> Check:
+    """Evaluate the objective, active constraints, lazy rows, bounds and domains at the current values.
+
+    `elsewhere` are variables whose bounds count too, though no active block of the model declares them.
+    """
     scales = suffix_values(model, SCALE_SUFFIX)
     worst, violations = 0.0, []
-    for component, label, amount in _misses(model):
+    for component, label, amount in chain(
+        _misses(model), _bound_misses(each for each in elsewhere if each.ctype is pyo.Var)
+    ):
         if not amount:
             continue
         scaled = amount / scales.get(id(component), 1.0)
@@ -89,7 +127,11 @@ def _misses(model: Model) -> Iterator[tuple[Any, str, float]]:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         yield constraint, "", _distance(evaluate(body), lower, upper)
     yield from _logical_misses(model)
-    for variable in model.component_data_objects(pyo.Var, active=True):
+    yield from _bound_misses(model.component_data_objects(pyo.Var, active=True))
+
+
+def _bound_misses(variables: Iterable[Any]) -> Iterator[tuple[Any, str, float]]:
+    for variable in variables:
         value = variable.value
         if value is None:  # either unused, or reported by the constraint that uses it
             continue
@@ -108,6 +150,9 @@ def _logical_misses(model: Model) -> Iterator[tuple[Any, str, float]]:
         yield ordered, "", _distance(sum(sizes) - allowed, None, 0.0)
     for statement in model.component_data_objects(pyo.LogicalConstraint, active=True):
         yield statement, "", float(evaluate(statement.expr) != 1)
+    for boolean, binary in tied_booleans(model):
+        if boolean.fixed and binary.value is not None:
+            yield boolean, " differs from its binary", abs(binary.value - bool(boolean.value))
     for disjunction in model.component_data_objects(Disjunction, active=True):
         chosen = sum(bool(disjunct.indicator_var.value) for disjunct in disjunction.disjuncts)
         yield disjunction, "", _distance(chosen, 1, 1 if disjunction.xor else None)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import pyomo.environ as pyo
 
-from hydromodel.declaration import addresses, cascade, downtime, timing
+from hydromodel.declaration import addresses, cascade, downtime, net_units, timing
 from hydromodel.declaration.checks import data_faults, endless_trade, heads, impossibilities
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.components.switching import ramp_doubts
@@ -55,7 +55,7 @@ class System(SystemData):
         system, found, notes = timing.settled(system, end)
         system, of_outages, doubts = downtime.with_outage_periods(system)
         problems, notes = list(dict.fromkeys(problems + found + of_outages)), notes + doubts
-        system, found = system._with_network_units()
+        system, found = net_units.with_net_units(system)
         problems += [*found, *(system.locate(path, "cascade", cause) for cause in causes)]
         problems += data_faults.problems(system)
         if problems:  # the network's full check needs a valid system
@@ -66,22 +66,10 @@ class System(SystemData):
             warnings.warn(str(note), InputWarning, stacklevel=3)
         system = heads.with_sites(system)
         problems += heads.unphysical(system)
+        system = system if problems else net_units.with_room(system)
         if system.network is None:  # else it depends on the network's model
             problems += endless_trade.problems(system)
         return system, problems or data_faults.network_problems(system)
-
-    def _with_network_units(self) -> tuple[Self, list[Problem]]:
-        network = self.__dict__.get("network")
-        if network is None or not self.__dict__.keys() >= set(UNIT_GROUPS):
-            return self, []
-        taken = {unit.__dict__.get("name") for group in UNIT_GROUPS for unit in self.__dict__.get(group, ())}
-        update, problems = {}, []
-        for group, units in network.own_units().items():
-            kind: Any = self.describe()[group].component
-            if drafts := [kind.draft(unit) for unit in units if unit["name"] not in taken]:
-                update[group] = getattr(self, group) + tuple(unit for unit, _ in drafts)
-                problems += [each for _, found in drafts for each in found]
-        return self.model_copy(update=update) if update else self, problems
 
     def replace_unit(self, name: str, /, **changes: Any) -> Self:
         """A validated copy in which one unit has some fields changed.

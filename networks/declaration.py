@@ -82,10 +82,18 @@ class Network(NetworkSettings):
         """The net's generators and external grids with their costs, as the fields of thermal units."""
         return own.thermal_units(self.net, self._peak(), self.generators == "committable")
 
-    def own_units(self) -> dict[str, list[dict[str, Any]]]:
-        """All that the net adds to a system's units, by group."""
-        generators = self.thermal_units() if self.schedules_generators else []
-        return own.units_by_group(self.net, self._peak(), generators)
+    def own_units(self, widening: float = 1.0) -> dict[str, list[dict[str, Any]]]:
+        """All that the net adds to a system's units, by group. `widening` multiplies their open limits."""
+        scale, is_switched = max(1.0, self._peak()) * widening, self.generators == "committable"
+        generators = own.thermal_units(self.net, scale, is_switched) if self.schedules_generators else []
+        return own.units_by_group(self.net, scale, generators)
+
+    def _decades_for(self, others_mw: float) -> int:
+        """By how many powers of ten the open limits must widen, beside units that are this large."""
+        return own.decades_for(self.net, self._peak(), others_mw)
+
+    def _is_open_limit(self, mw: float) -> bool:
+        return own.is_open_limit(self.net, self._peak(), mw)
 
     def transfers(self) -> list[own.Transfer]:
         return own.transfers(self.net)

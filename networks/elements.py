@@ -155,7 +155,7 @@ class Storage(FlexibleLoad):
 
 
 class DcLine(Switchable):
-    """Without `max_p_mw` it keeps its set-points."""
+    """Without `max_p_mw` it keeps its set-points, unless that limit is open: stated, and infinite."""
 
     from_bus: Index
     to_bus: Index
@@ -170,6 +170,12 @@ class DcLine(Switchable):
     max_q_from_mvar: Number | None = None
     min_q_to_mvar: Number | None = None
     max_q_to_mvar: Number | None = None
+    open_min: bool = False
+    open_max: bool = False
+
+    @property
+    def is_held(self) -> bool:
+        return self.max_p_mw is None and not self.open_max
 
 
 class Generator(Dispatchable):

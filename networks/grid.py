@@ -1,6 +1,7 @@
 """`Grid`: all that the rest of the package does with a network whose units are placed."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
 from numbers import Integral
@@ -147,7 +148,10 @@ class Grid:
             flow = self._power_flow(units, data)
         except InputError as error:  # a failed search can leave values that are not numbers
             return Replay(error.problems, {}, 0.0, 0.0)
-        return replay(flow)
+        from hydromodel.networks.replay.loaded import use_original
+
+        on_original = use_original(flow)
+        return replace(replay(flow), on_original=on_original)
 
     def solved_net(self, units: Data, data: Data | None, period: int) -> Any:
         """A new pandapower net with the results of one period, counted from 1."""

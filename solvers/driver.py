@@ -145,8 +145,7 @@ def run_solver(
             workspace.program = None
         check = workspace.check() if workspace.check else None
         if check is None:
-            _settle_unused(model, {id(variable) for variable in program.variables})
-            check = check_model(model)
+            check = check_model(model, _settle_unused(model, program.variables))
         known = outcome.duals if program.is_linear else None
         prices = Prices(program, values, _pricing_run(run), known) if can_price and check.feasible else None
 
@@ -198,11 +197,16 @@ def _pricing_run(run: Run) -> Run:
     return run.sequel(max(min(run.seconds, max(run.seconds_left, overtime)), _LEAST_PRICING_SECONDS))
 
 
-def _settle_unused(model: Model, used: set[int]) -> None:
-    """A variable that nothing uses must not fail the check through its initial value."""
+def _settle_unused(model: Model, variables: Sequence[Any]) -> list[Any]:
+    """A variable that nothing uses must not fail the check through its initial value.
+
+    Returns those that are used, but are declared elsewhere.
+    """
+    used = {id(variable): variable for variable in variables}
     for variable in model.component_data_objects(pyo.Var, active=True):
-        if id(variable) not in used and not variable.fixed and variable.value is not None:
+        if used.pop(id(variable), None) is None and not variable.fixed and variable.value is not None:
             lower, upper = variable.bounds
             value = round(variable.value) if variable.is_integer() else variable.value
             value = value if lower is None else max(value, lower)
             variable.set_value(value if upper is None else min(value, upper), skip_validation=True)
+    return list(used.values())

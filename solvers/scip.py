@@ -22,6 +22,7 @@ _FUNCTIONS = {"abs": abs} | {name: getattr(scip, name) for name in ("exp", "log"
 _STOPS: dict[str, Stop] = {"timelimit": "time", "totalnodelimit": "iterations", "stallnodelimit": "stall"}
 _STALL_NODES = 10_000  # without a better point, where no limit is given
 _SETTLING_SHARE = 0.05  # of the time: SCIP's points are less exact than the check asks
+_TINY = 1e-8
 _EVENTS = scip.SCIP_EVENTTYPE
 
 
@@ -31,7 +32,7 @@ class _Restated:
     def __init__(self, program: Program) -> None:
         self._program, self._graph, self.model = program, program.graph.copy(), scip.Model()
         self.model.hideOutput()
-        self._guarded = program.guarded_nodes()
+        self._guarded, self.is_exact = program.guarded_nodes(), True
         self.nodes: list[tuple[Any, int]] = []
         self.wholes: dict[int, Any] = {}  # by node, as are the binaries of the tests
         self.tests: dict[int, Any] = {}
@@ -98,16 +99,40 @@ class _Restated:
         if op == "div":
             return terms[0] / terms[1]
         if op == "pow":
-            return (
-                terms[0] ** terms[1]
-                if isinstance(terms[1], float)
-                else scip.exp(
-                    terms[1] * (math.log(terms[0]) if isinstance(terms[0], float) else scip.log(terms[0]))
-                )
-            )
+            return terms[0] ** terms[1] if isinstance(terms[1], float) else self._power(number, *terms)
         if op not in _FUNCTIONS:
             raise TranslationError(f"scip: the model uses {op}, which SCIP does not have; use hybrid")
         return _FUNCTIONS[op](terms[0])
+
+    def _power(self, number: int, base: Any, exponent: Any) -> Any:
+        """SCIP has a variable exponent only as exp(n log x), which leaves out a base of zero or less."""
+        model, nodes = self.model, self._graph.nodes[number].args
+        spans = ranges(self._graph, number, *self._program.box)
+        low, high = spans[nodes[0]]
+        if low > 0:
+            return scip.exp(exponent * (math.log(base) if isinstance(base, float) else scip.log(base)))
+        # A negative base has a power wherever the exponent is whole, so nothing is proven without those.
+        self.is_exact &= low == 0 or not self._program.integer.any()
+        x, n, is_zero, is_one = (
+            model.addVar(lb=None),
+            self._named(nodes[1]),
+            *(model.addVar(vtype="B") for _ in "01"),
+        )
+        positive = model.addVar(lb=_TINY, ub=max(high, _TINY) if high < math.inf else None)
+        power, value = model.addVar(), model.addVar()
+        self._row(x - base, 0.0, 0.0)
+        self._row(power - scip.exp(n * scip.log(positive)), 0.0, 0.0)
+        model.addConsIndicator(-n <= 0, is_zero)
+        model.addConsIndicator(n <= 0, is_one)
+        for difference, when in (
+            (x, True),
+            (value - is_one, True),
+            (x - positive, False),
+            (value - power, False),
+        ):
+            for sign in (1, -1):
+                model.addConsIndicator(sign * difference <= 0, is_zero, activeone=when)
+        return value
 
     def _branch(self, number: int, test: int, then: int, otherwise: int) -> Any:
         graph, model = self._graph, self.model
@@ -195,9 +220,9 @@ class Scip:
             state.consider(fix_and_solve(state, restated.point(solution), sides))
         if status == "inforunbd":  # its presolve cannot tell which
             stop = take_steps(state, MILP_STEPS)
-        if abs(bound := model.getDualbound()) < model.infinity():
+        if restated.is_exact and abs(bound := model.getDualbound()) < model.infinity():
             state.prove(bound)
-        state.prove(math.inf if status == "infeasible" else None)
+        state.prove(math.inf if status == "infeasible" and restated.is_exact else None)
         is_done = status in ("optimal", "gaplimit")
         found: Stop = (
             "unbounded" if status == "unbounded" else _STOPS.get(status, "converged" if is_done else "failed")

@@ -110,7 +110,9 @@ def add_dc_lines(model: Model, origin: Origin) -> None:
     lines = [] if origin.system.network is None else origin.system.network.transfers()
     power = injections(model) if lines else {}
     rows = {
-        (line.receiving, t): arriving + line.share * leaving == -line.loss_mw
+        (line.receiving, t): arriving == line.arriving(-leaving)
+        if line.is_reversible
+        else arriving + line.share * leaving == -line.loss_mw
         for line in lines
         for t, leaving, arriving in zip(
             model.periods, power[line.sending], power[line.receiving], strict=True

@@ -1,7 +1,7 @@
 """From the values that a Pyomo model holds to a Result's series."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 
 from hydromodel.declaration import connections
 from hydromodel.declaration.components.levels import DOWNSTREAM
+from hydromodel.declaration.net_units import reached_open_limits
 from hydromodel.errors import shortened
-from hydromodel.feasibility import Model, Violation, evaluate, maximises
+from hydromodel.feasibility import Model, Violation, evaluate, maximises, variables_elsewhere
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.costs import cost_terms
 from hydromodel.formulation.operating_limits import offered_reserve, reserve_providers
@@ -68,9 +69,9 @@ def result_of(model: Model, solution: Solution, must_stop: Callable[[], bool] = 
         notes=list(solution.notes),
         history=list(solution.history),
         trace=list(solution.trace),
-        **contents(model, pricing.one_sided(model, solution) if check.feasible else {}),
+        **contents(model, pricing.one_sided(model, solution) if check.feasible else {}, solution.variables),
     )
-    result.notes += [*pricing.notes(model, result, solution), *plant_notes(result)]
+    result.notes += [*pricing.notes(model, result, solution), *unit_notes(result)]
     if result.feasible:
         replay(model, result, must_stop)
     security.add_cost(result, solution.unrestricted)
@@ -93,7 +94,10 @@ def empty_result(problem: Any, solution: Solution) -> Result:
     )
 
 
-def plant_notes(result: Result) -> Iterator[str]:
+def unit_notes(result: Result) -> Iterator[str]:
+    if result.system is not None and result.feasible:
+        outputs = {name: unit.get("power_mw", []) for name, unit in result.units.items()}
+        yield from reached_open_limits(result.system, outputs)
     for plant in result.system.hydro if result.system is not None and result.feasible else ():
         series = result.units[plant.name]
         pairs = enumerate(zip(series.get("pump_mw", ()), series["power_mw"], strict=False), start=1)
@@ -129,10 +133,11 @@ def replay(model: Model, result: Result, must_stop: Callable[[], bool] = bool) -
         result.network["security"] |= origin.grid.replay_outages(terminals, result.network, must_stop)
 
 
-def contents(model: Model, duals: Duals) -> dict[str, Any]:
+def contents(model: Model, duals: Duals, solved: Sequence[Any] | None = ()) -> dict[str, Any]:
     """The Result's fields that describe the point which the model holds."""
+    own = own_variables(model, solved)
     variables = {
-        variable.name: _number(variable) for variable in own_variables(model) if variable.value is not None
+        name: float(variable.value) + 0.0 for name, variable in own.items() if variable.value is not None
     }
     origin = origin_of(model)
     if origin is None:
@@ -188,19 +193,32 @@ def _split_trade(parts: dict[str, float], sales: float) -> None:
     parts |= {"purchases": 0.0 if abs(purchases) < 1e-12 * abs(sales) else purchases, "sales": sales + 0.0}
 
 
-def own_variables(model: Model) -> list[Any]:
-    """The variables that the user declared, as opposed to those of the formulation."""
+def own_variables(model: Model, solved: Sequence[Any] | None = None) -> dict[str, Any]:
+    """By name, the variables that the user declared, as opposed to those of the formulation.
+
+    Finding those that are declared elsewhere takes a walk through the model, which `solved` can spare.
+    """
     origin, standard = origin_of(model), {"shed_load", "reserve", "start", "stop", "warm_start", "pumping"}
     if origin is not None:
         standard.update(
             keys_of_components(origin), *(offer.decisions.values() for offer in origin.offers.values())
         )
-    return [
-        member
-        for variable in model.component_objects(pyo.Var, active=True)
+    declared = list(model.component_objects(pyo.Var, active=True))
+    found = {
+        member.name: member
+        for variable in declared
         if not (origin and (variable.name in standard or variable.name.startswith("network.")))
         for member in variable.values()
-    ]
+    }
+    known = set(map(id, declared))
+    has_logic = next(model.component_objects(pyo.BooleanVar), None) is not None
+    if solved is None or has_logic or any(id(each.parent_component()) not in known for each in solved):
+        for variable in variables_elsewhere(model):
+            name = variable.name
+            while name in found:  # one of another model may have the same
+                name += "'"
+            found[name] = variable
+    return found
 
 
 def _number(component: Any) -> float:

@@ -10,7 +10,7 @@ from hydromodel.declaration.system_data import NetworkModel
 from hydromodel.feasibility import Model, check_model
 from hydromodel.formulation import build_model
 from hydromodel.results import Result
-from hydromodel.results.extraction import contents, replay, plant_notes
+from hydromodel.results.extraction import contents, replay, unit_notes
 from hydromodel.results.verification import states
 from hydromodel.system import System
 
@@ -72,7 +72,7 @@ def joined(system: System, network: NetworkModel, pieces: list[Piece], **facts: 
     )
     if result.feasible:
         _add_prices(result, pieces)
-        result.notes += plant_notes(result)
+        result.notes += unit_notes(result)
         replay(model, result)
     return result
 

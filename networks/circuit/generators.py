@@ -1,9 +1,11 @@
 """All that a schedule may dispatch in a net, as the fields of the units that stand for it."""
 
+import math
 from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 from hydromodel.errors import InputError
+from hydromodel.networks.branches import named_branches, own_rating
 from hydromodel.networks.elements import (
     POWER_FACTOR,
     REACTIVE_COST,
@@ -25,13 +27,22 @@ _NO_COST = (0, 0, 0)
 
 
 class Transfer(NamedTuple):
-    """A DC line: its receiving unit gives `share` of what its sending unit takes, less `loss_mw`."""
+    """A DC line: its receiving unit gives `share` of what its sending unit takes, less `loss_mw`.
+
+    If it `is_reversible`, the same holds with the ends exchanged.
+    """
 
     name: str
     sending: str
     receiving: str
     share: float
     loss_mw: float
+    is_reversible: bool = False
+
+    def arriving(self, sent: Any) -> Any:
+        """Of a number or an expression. In either direction, the lesser of the two is the true one."""
+        forward, backward = self.share * sent - self.loss_mw, (sent - self.loss_mw) / self.share
+        return (forward + backward - abs(forward - backward)) / 2 if self.is_reversible else forward
 
 
 def own_generators(net: Net) -> list[tuple[str, Generator]]:
@@ -92,14 +103,15 @@ def other_units(net: Net, peak_scale: float) -> list[Fields]:
             unit = {"name": label(table, row.index), "bus": row.bus, "power": power, "reactive": reactive}
             units.append(unit | costs.of(table, row, power, reactive, sign=-1))
     for row, transfer in zip(live_dc_lines(net), transfers(net), strict=True):
-        sent = (row.p_mw, row.p_mw) if row.max_p_mw is None else (row.min_p_mw, row.max_p_mw)
+        sent = _range(None if row.open_min else row.min_p_mw, row.max_p_mw, -wide, wide)
+        sent = (row.p_mw, row.p_mw) if row.is_held else sent
         taken = _drawn(*sent, 0.0, wide)
         reactive = _range(row.min_q_from_mvar, row.max_q_from_mvar, -wide, wide)
         sending = {"name": transfer.sending, "bus": row.from_bus, "power": taken, "reactive": reactive}
         receiving = {
             "name": transfer.receiving,
             "bus": row.to_bus,
-            "power": tuple(transfer.share * mw - transfer.loss_mw for mw in sent),
+            "power": tuple(map(transfer.arriving, sent)),
             "reactive": _range(row.min_q_to_mvar, row.max_q_to_mvar, -wide, wide),
         }
         units += [sending | costs.of("dcline", row, taken, reactive, sign=-1), receiving | {"cost": _NO_COST}]
@@ -144,9 +156,17 @@ def live_dc_lines(net: Net) -> list[DcLine]:
 
 def transfers(net: Net) -> list[Transfer]:
     return [
-        Transfer(name, f"{name} from", f"{name} to", 1 - row.loss_percent / 100, row.loss_mw)
+        Transfer(
+            name,
+            f"{name} from",
+            f"{name} to",
+            1 - row.loss_percent / 100,
+            row.loss_mw,
+            goes_back and row.loss_percent > 0,
+        )
         for row in live_dc_lines(net)
         for name in [label("dcline", row.index)]
+        for goes_back in [row.p_mw < 0 if row.is_held else row.open_min or row.min_p_mw < 0]
     ]
 
 
@@ -228,6 +248,36 @@ def _curve(points: list[Range], sign: int, limits: Range) -> list[Range]:
 
 def _wide(net: Net, peak_scale: float) -> float:
     return _OPEN_LIMIT * max(1.0, peak_scale) * max(1.0, _size(net))
+
+
+def is_open_limit(net: Net, peak_scale: float, mw: float) -> bool:
+    decades = math.log10(mw / _wide(net, peak_scale)) if mw > 0 else -1.0
+    return decades > -0.5 and abs(decades - round(decades)) < 1e-12
+
+
+def decades_for(net: Net, peak_scale: float, others_mw: float) -> int:
+    """Besides the other units there are the shunts, the lines' charging, and transit between open sources."""
+    kv = {bus.index: bus.vn_kv for bus in net.bus}
+    mvar = sum(abs(complex(row.p_mw, row.q_mvar) * row.step) for row in net.live("shunt"))
+    for row in net.line:
+        mvar += (
+            2e-9
+            * math.pi
+            * net.f_hz
+            * abs(row.c_nf_per_km)
+            * row.length_km
+            * row.parallel
+            * kv[row.from_bus] ** 2
+        )
+    sources = [
+        row.bus
+        for _, row in own_generators(net)
+        if row.max_p_mw is None and (row.controllable or isinstance(row, ExtGrid))
+    ]
+    attached = [each for each in named_branches(net) if {*each.buses} & {*sources}] if sources[1:] else []
+    transit = sum(own_rating(branch, kv, net.placeholders)[1] or 0.0 for branch in attached)
+    needed = 1.1 * (others_mw + mvar + transit + max(1.0, peak_scale) * _size(net))
+    return max(0, math.ceil(math.log10(max(needed, 1.0) / _wide(net, peak_scale))))
 
 
 def _size(net: Net) -> float:

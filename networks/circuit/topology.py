@@ -71,6 +71,11 @@ class Link:
     def name(self) -> str:
         return self.branch.name
 
+    @property
+    def circuits(self) -> int:
+        """A contingency takes one of them."""
+        return int(getattr(self.branch.row, "parallel", 1))
+
 
 class Circuit:
     """Buses that closed switches join are one node, which has the lowest of their numbers."""
@@ -192,7 +197,7 @@ class Circuit:
         held = [
             end
             for row in live_dc_lines(self.net)
-            if row.max_p_mw is None
+            if row.is_held
             for end in ((row.from_bus, row.vm_from_pu), (row.to_bus, row.vm_to_pu))
         ]
         held += [(row.bus, row.vm_pu) for row in sources if not row.controllable]

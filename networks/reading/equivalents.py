@@ -60,8 +60,12 @@ def _add(tables: Frames, table: str, **row: Any) -> int:
 
 
 def _forward(row: Row) -> Row:
-    """A DC line with a negative set-point sends from its to end."""
-    if not isinstance(mw := row.get("p_mw"), int | float) or mw >= 0:
+    """A DC line with a negative set-point sends from its to end, unless its own limits allow it either way."""
+    is_free = "max_p_mw" in row or row.get("open_max")
+    is_signed = is_free and (
+        row.get("open_min") or (isinstance(low := row.get("min_p_mw"), int | float) and low < 0)
+    )
+    if not isinstance(mw := row.get("p_mw"), int | float) or mw >= 0 or is_signed:
         return row
     swapped = {"from": "to", "to": "from"}
     turned = {"_".join(swapped.get(word, word) for word in key.split("_")): x for key, x in row.items()}

@@ -140,8 +140,10 @@ def _add_dc_lines(tables: Tables, matrices: dict[str, Matrix]) -> None:
             loss_mw=fixed,
             vm_from_pu=vm_from or 1.0,
             vm_to_pu=vm_to or 1.0,
-            min_p_mw=p_min,
-            max_p_mw=p_max,
+            min_p_mw=_limit(p_min) or 0.0,
+            max_p_mw=_limit(p_max),
+            open_min=p_min == -math.inf,
+            open_max=p_max == math.inf,
             **dict(zip(names, map(_limit, reactive), strict=True)),
         )
         for cost in matrices["dclinecost"][number : number + 1]:

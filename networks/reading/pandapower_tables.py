@@ -7,13 +7,18 @@ the json module alone.
 import json
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from copy import deepcopy
 from itertools import pairwise
 from typing import Any, get_args
 
 from hydromodel.errors import InputError
 from hydromodel.networks.elements import TABLES, PricedTable, label
 from hydromodel.networks.reading.equivalents import COMPOUND, Row, expanded
+from hydromodel.networks.reading.originals import PASSIVE_TABLES, Frame, Original
 
+_HEADER, _VERSIONS = ("sn_mva", "f_hz", "user_pf_options"), ("version", "format_version")
+_OPEN = {"min": -math.inf, "max": math.inf}
 # Direct-current buses carry nothing unless a converter, which is refused, joins them to the net.
 _HARMLESS = {"bus_dc"}
 # Power-flow options that change the physics, with the value that is modelled.
@@ -41,16 +46,18 @@ _FEATURES = {
 }
 
 
-def from_object(net: Mapping[str, Any], place: str) -> dict[str, Any]:
+def from_object(net: Mapping[str, Any], place: str) -> tuple[dict[str, Any], Original]:
     frames = {
-        name: _rows(table.index.tolist(), table.columns.tolist(), _cells(table))
+        name: Frame(
+            table.index.tolist(), table.columns.tolist(), _cells(table), table.dtypes.astype(str).to_dict()
+        )
         for name, table in net.items()
         if hasattr(table, "columns") and len(table) and not name.startswith(("_", "res_"))
     }
-    return _modelled(net, frames, place)
+    return _read({key: deepcopy(net[key]) for key in _HEADER if key in net}, frames, place)
 
 
-def from_json(content: bytes, place: str) -> dict[str, Any]:
+def from_json(content: bytes, place: str) -> tuple[dict[str, Any], Original]:
     try:
         document = json.loads(content)
         if document["_class"] != "pandapowerNet":
@@ -61,19 +68,28 @@ def from_json(content: bytes, place: str) -> dict[str, Any]:
             if isinstance(table, dict) and str(table.get("_class")).endswith("DataFrame"):
                 if not name.startswith(("_", "res_")) and table.get("orient", "split") == "split":
                     frame = _unwrapped(table)
-                    frames[name] = _rows(frame["index"], frame["columns"], frame["data"])
+                    frames[name] = Frame(
+                        frame["index"], frame["columns"], frame["data"], dict(table.get("dtype", {}))
+                    )
                 elif not name.startswith(("_", "res_")) and (name in TABLES or "in_service" in str(table)):
                     raise KeyError("orient")
             elif name in TABLES:
                 raise KeyError(name)
-        header = {key: _unwrapped(net[key]) for key in ("sn_mva", "f_hz", "user_pf_options") if key in net}
-        return _modelled(header, frames, place)
+        return _read(
+            {key: _unwrapped(net[key]) for key in (*_HEADER, *_VERSIONS) if key in net}, frames, place
+        )
     except InputError:
         raise
     except json.JSONDecodeError as error:
         raise InputError(f"{place}: not valid JSON: {error}") from None
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
         raise InputError(f"{place}: not a net as pandapower.to_json writes it") from None
+
+
+def _read(header: dict[str, Any], frames: dict[str, Frame], place: str) -> tuple[dict[str, Any], Original]:
+    rows = {name: _rows(frame.rows, frame.columns, frame.cells) for name, frame in frames.items()}
+    kept = {name: frame for name, frame in frames.items() if name in PASSIVE_TABLES and frame.rows}
+    return _modelled(header, rows, place), Original(header, kept)
 
 
 def _unwrapped(value: Any) -> Any:
@@ -95,6 +111,8 @@ def _rows(index: list[Any], columns: list[str], cells: list[list[Any]]) -> list[
             for column, value in zip(columns, values, strict=True)
             if not _empty(column, value)
         }
+        limits = dict(zip(columns, values, strict=True))
+        row |= {f"open_{end}": True for end, far in _OPEN.items() if limits.get(f"{end}_p_mw") == far}
         rows.append(row | {"index": number})
     return rows
 
@@ -119,10 +137,22 @@ def _modelled(header: Mapping[str, Any], frames: dict[str, list[Row]], place: st
     problems += [f"{place}: {refusal}" for refusal in _refusals(frames)]
     if problems:
         raise InputError(*problems)
-    frames = expanded(frames, options.get("trafo3w_losses", "hv"), place) | _costs(frames, place)
-    for row in frames.get("trafo", []):
-        if "tap_phase_shifter" in row:  # before pandapower 3
+    is_old = any(str(header.get(key, "3")).startswith(("1.", "2.")) for key in _VERSIONS)
+    for row in (*frames.get("trafo", []), *frames.get("trafo3w", [])):
+        if is_old:
+            row["tap_changer_type"] = _changer_type(row)
+        elif "tap_phase_shifter" in row:
             row.setdefault("tap_changer_type", "Ideal" if row["tap_phase_shifter"] else "Ratio")
+    for option, column, tables in (
+        ("enforce_p_lims", "p_mw", ("gen", "sgen")),
+        ("enforce_q_lims", "q_mvar", ("sgen",)),
+    ):
+        for row in (row for table in tables for row in frames.get(table, []) if options.get(option)):
+            with suppress(KeyError, TypeError):  # which the row's own check reports
+                row[column] = max(
+                    min(row[column], row.get(f"max_{column}", math.inf)), row.get(f"min_{column}", -math.inf)
+                )
+    frames = expanded(frames, options.get("trafo3w_losses", "hv"), place) | _costs(frames, place)
     data = {key: header[key] for key in ("sn_mva", "f_hz") if key in header}
     data["trafo_model"] = options.get("trafo_model", "t")
     for table, model in TABLES.items():
@@ -136,6 +166,13 @@ def _modelled(header: Mapping[str, Any], frames: dict[str, list[Row]], place: st
             for row in frames.get(table, [])
         ]
     return data
+
+
+def _changer_type(row: Row) -> str | None:
+    """Files from before pandapower 3 have none, and its loader infers it from the steps."""
+    if row.get("tap_step_percent"):
+        return "Symmetrical" if row.get("tap_step_degree") == 90 else "Ratio"
+    return "Ideal" if row.get("tap_step_degree") else None
 
 
 def _refusals(frames: dict[str, list[Row]]) -> Iterator[str]:

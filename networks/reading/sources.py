@@ -15,6 +15,7 @@ from hydromodel._disk.reading import read_bytes
 from hydromodel.errors import InputError, did_you_mean
 from hydromodel.networks.elements import TABLES, Net, bus_columns, explain, label
 from hydromodel.networks.reading import matpower, pandapower_tables
+from hydromodel.networks.reading.originals import Original, original_of, with_original
 
 _MOST_MEGABYTES = 100
 _PLACE = "network.net"
@@ -28,14 +29,16 @@ def read_net(source: Any) -> Net:
     if isinstance(source, str | os.PathLike):
         path = Path(source) if Path(source).suffix else _bundled(os.fspath(source))
         place = f"{_PLACE}: {source}"
-        return _checked(_read_file(path, place), place)
+        data, original = _read_file(path, place)
+        return with_original(_checked(data, place), original)
     if not isinstance(source, Mapping):
         raise InputError(
             f"{_PLACE}: expected a pandapower net, a .json or .m file or the name of a bundled net, "
             f"not {type(source).__name__}"
         )
     if hasattr(source.get("bus"), "columns"):
-        source = pandapower_tables.from_object(source, _PLACE)
+        data, original = pandapower_tables.from_object(source, _PLACE)
+        return with_original(_checked(data, _PLACE), original)
     return _checked(source, _PLACE)
 
 
@@ -47,7 +50,9 @@ def renumbered(net: Net, offset: int) -> Net:
         for row in data[table]:
             for column in bus_columns(table, row.get("et")):
                 row[column] += offset
-    return _checked(data, _PLACE)
+    original = original_of(net)
+    moved = original and original._replace(bus_offset=original.bus_offset + offset)
+    return with_original(_checked(data, _PLACE), moved)
 
 
 def _bundled(name: str) -> Path:
@@ -63,7 +68,7 @@ def _bundled(name: str) -> Path:
     return files[name]
 
 
-def _read_file(path: Path, place: str) -> dict[str, Any]:
+def _read_file(path: Path, place: str) -> tuple[dict[str, Any], Original | None]:
     suffix = path.suffix.lower()
     if suffix not in (".json", ".m"):
         raise InputError(f"{place}: only pandapower .json files and MATPOWER .m files are read")
@@ -74,7 +79,7 @@ def _read_file(path: Path, place: str) -> dict[str, Any]:
     # Only comments and names can hold other characters, and neither is kept.
     text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     try:
-        return matpower.read_case(text, place)
+        return matpower.read_case(text, place), None
     except ArithmeticError:
         raise InputError(f"{place}: a base voltage or a tap ratio is too small to compute with") from None
 

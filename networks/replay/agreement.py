@@ -20,6 +20,7 @@ class Replay:
     slack_mw: dict[str, list[float]]  # NaN where the power flow diverged
     max_voltage_difference_pu: float
     max_power_difference_mva: float
+    on_original: bool = False  # on the user's pandapower tables, and not on those that were read from them
 
     @property
     def agrees(self) -> bool:
@@ -31,13 +32,17 @@ class Replay:
             "problems": list(self.problems),
             "max_voltage_difference_pu": self.max_voltage_difference_pu,
             "max_power_difference_mva": self.max_power_difference_mva,
+            "on_original": self.on_original,
         }
 
 
 def replay(flow: "PowerFlow") -> Replay:
     """Compare whatever the schedule states; a printed one may state the slack output alone."""
     slack: dict[str, list[float]] = {unit: [] for unit in flow.placed.slack.values()}
-    claims = list(_claims(flow))
+    # The inner parts of a compound element have results only in our own reading of it.
+    claims = [
+        claim for claim in _claims(flow) if claim[3] in flow.net[claim[2][0].removeprefix("res_")].index
+    ]
     worst = {"pu": 0.0, "MVA": 0.0}
     problems = []
     for t in range(flow.placed.periods):

@@ -20,7 +20,7 @@ _TOLERANCE_MVA = 1e-8
 _ITERATIONS = 30
 _DC_START = {"init": "dc"}
 _OTHER_SOLUTION_PU = 0.01
-_EMPTY_NET = pp.create_empty_network()  # slower to create than to copy
+EMPTY_NET = pp.create_empty_network()  # slower to create than to copy
 
 
 class PowerFlow:
@@ -40,7 +40,7 @@ class PowerFlow:
             name: getattr(source, name) for name in ("bus", "line", "impedance", "switch", "load", "ward")
         }
         tables |= {"trafo": self._transformers(), "shunt": self._shunts(), **self._units()}
-        self.net = copy.deepcopy(_EMPTY_NET)
+        self.net = copy.deepcopy(EMPTY_NET)
         self.net.f_hz, self.net.sn_mva = source.f_hz, source.sn_mva
         for name, rows in tables.items():
             if rows:

@@ -94,6 +94,7 @@ class _Period:
             magnitudes * np.exp(1j * np.radians(angles)),
             (self._reactive[0] < self._reactive[1]) | is_slack,
             is_slack,
+            np.array([link.circuits for link in self._links]),
         )
 
     def _slack_nodes(self, topology: Topology, running: list[Terminal]) -> list[int]:
@@ -121,8 +122,10 @@ class _Period:
         carried = (carried if placed.circuit.network.current_limits else carried * np.abs([start, end])).max(
             0
         )
-        carried[np.arange(len(out)), out] = 0.0
-        ratings = np.array([link.emergency_mva or np.inf for link in links])
+        left = np.ones_like(carried)
+        left[np.arange(len(out)), out] -= 1 / case.circuits[out]
+        carried *= left
+        ratings = np.array([link.emergency_mva or np.inf for link in links]) * np.where(left > 0, left, 1)
         bands = np.array([placed.circuit.voltage[node] for node in placed.nodes]).T
         mvar = np.where(case.is_held, (injections * self._base + self._drawn).imag, np.nan)
         branches, buses = [link.name for link in links], list(map(str, placed.nodes))
@@ -133,5 +136,12 @@ class _Period:
             ("minimum reactive output", buses, mvar, self._reactive[0], -1, _SLACK_MVA),
             ("maximum reactive output", buses, mvar, self._reactive[1], 1, _SLACK_MVA),
         ):
+            bounds = np.broadcast_to(bounds, values.shape)
             for row, column in np.argwhere(sign * (values - bounds) > slack).tolist():
-                yield names[row], limit, elements[column], float(values[row, column]), float(bounds[column])
+                yield (
+                    names[row],
+                    limit,
+                    elements[column],
+                    float(values[row, column]),
+                    float(bounds[row, column]),
+                )

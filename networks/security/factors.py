@@ -25,15 +25,18 @@ class Topology:
         self.links = [link for link in links if None not in link.nodes]
         bridges = {frozenset(ends) for ends in nx.bridges(placed.graph(links))}
         wanted = [link for link in self.links if link.is_contingency]
-        self.splitting = [link for link in wanted if frozenset(link.nodes) in bridges]
-        self.outages = [link for link in wanted if frozenset(link.nodes) not in bridges]
+        self.splitting = [link for link in wanted if frozenset(link.nodes) in bridges and link.circuits == 1]
+        self.outages = [link for link in wanted if frozenset(link.nodes) not in bridges or link.circuits > 1]
         self.rated = [link for link in self.links if link.emergency_mva]
 
     def __deepcopy__(self, memo: object) -> "Topology":
         return self
 
     def factors(self) -> Iterator[tuple[int, np.ndarray]]:
-        """In batches of outages: the position of the first, and a row for each rated branch."""
+        """In batches of outages: the position of the first, and a row for each rated branch.
+
+        For a branch that loses one of its own circuits, it gives the flow as if all carried what the rest do.
+        """
         is_small = len(self.rated) * len(self.outages) * len(self.placed.topologies) <= _KEPT
         return iter(self._kept) if is_small else self._computed()
 
@@ -57,8 +60,9 @@ class Topology:
             out = [row[link.name] for link in self.outages[first : first + size]]
             own = out, np.arange(len(out))
             shares = flows @ solve(incidence[out].T.toarray())  # of a transfer between each outage's ends
-            shares /= 1 - shares[own]
-            shares[own] = -1.0
+            circuits = np.array([self.links[index].circuits for index in out])
+            shares /= circuits - shares[own]
+            shares[own] = np.where(circuits > 1, shares[own], -1.0)
             shares[np.abs(shares) < _NO_SHARE] = 0.0
             yield first, shares[rated]
 

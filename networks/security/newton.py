@@ -23,6 +23,7 @@ class Case(NamedTuple):
     voltages: np.ndarray  # complex, before the outage
     is_held: np.ndarray  # the voltage's magnitude
     is_slack: np.ndarray
+    circuits: np.ndarray  # by branch; an outage takes one
 
 
 def solve_outages(case: Case, outages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +59,9 @@ def _admittances(case: Case, outages: np.ndarray) -> sparse.csr_array:
     whole = whole + sparse.diags_array(case.shunts)
     offsets, count = size * np.arange(len(outages)), size * len(outages)
     places = (rows[:, outages] + offsets).ravel(), (columns[:, outages] + offsets).ravel()
-    lost = sparse.coo_array((case.admittances[:, outages].ravel(), places), shape=(count, count))
+    lost = sparse.coo_array(
+        ((case.admittances / case.circuits)[:, outages].ravel(), places), shape=(count, count)
+    )
     return sparse.csr_array(sparse.kron(sparse.eye_array(len(outages)), whole, format="csr") - lost)
 
 

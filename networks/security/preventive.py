@@ -35,6 +35,7 @@ class OutageRows(LazyRows):
         super().__init__()
         self._topologies, self.is_complete = topologies, False
         self._has_effect: dict[tuple[str, str, int], bool] = {}
+        self._left = {link.name: 1 - 1 / link.circuits for each in topologies for link in each.rated}
 
     @property
     def stated(self) -> Any:
@@ -63,7 +64,7 @@ class OutageRows(LazyRows):
             for first, factors in topology.factors():
                 for (row, column), factor in np.ndenumerate(factors):
                     names = topology.rated[row].name, topology.outages[first + column].name
-                    for t in topology.periods if names[0] != names[1] else ():
+                    for t in topology.periods if names[0] != names[1] or self._left[names[0]] else ():
                         if (*names, t) not in self.stated:
                             self._state((*names, t), float(factor))
         self.is_complete = True
@@ -83,6 +84,8 @@ class OutageRows(LazyRows):
         flow, rating = block.p_from[branch, t], block.emergency_mva[branch]
         if factor:
             flow = flow + factor * block.p_from[outage, t]
+        if branch == outage:  # the circuits that are left
+            flow, rating = self._left[branch] * flow, self._left[branch] * rating
         self.stated[key] = -rating, block.is_secured[outage] * flow, rating
         self._has_effect[key] = bool(factor)
         return self.stated[key]
@@ -108,6 +111,7 @@ class OutageRows(LazyRows):
                     for row, column in np.argwhere(after > share * ratings[:, None]).tolist():
                         if (key := (rated[row], outages[first + column], t)) not in stated:
                             excess = float(after[row, column] - ratings[row])
+                            excess *= self._left[key[0]] if key[0] == key[1] else 1
                             yield _Case(*key, float(factors[row, column]), excess)
 
 

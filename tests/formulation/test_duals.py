@@ -2,6 +2,7 @@
 
 import pytest
 
+from hydromodel import Market
 from hydromodel.api import load, solve
 from hydromodel.declaration.components import HydroPlant, Losses, ThermalUnit
 from hydromodel.system import System
@@ -80,3 +81,11 @@ def test_reserve_price(result):
 def test_price_is_the_marginal_fuel_cost_of_the_only_unit():
     result = solve(load("fixed-head-1h1t"), "ipopt")
     assert list(result.prices) == pytest.approx(list(9.2 + 2 * 0.00184 * result.power["T1"]))
+
+
+def test_the_first_mw_of_reserve_has_its_price_where_none_is_required():
+    """The unit runs flat out to sell, so any reserve gives up the margin. One window requires none at all."""
+    gas = ThermalUnit("Gas", power=(0, 100), cost=(0, 20, 0))
+    system = System(thermal=[gas], markets=[Market("Spot", price=[50, 60, 10, 70])], reserve=[5, 0, 0, 0])
+    for settings in ({}, {"window": 2, "step": 1}):
+        assert solve(system, **settings).totals["reserve_price"] == pytest.approx([30, 40, 0, 50])

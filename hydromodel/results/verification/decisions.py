@@ -5,6 +5,8 @@ import random
 from collections.abc import Callable
 from typing import Any
 
+import pyomo.environ as pyo
+
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.devices import Device
 from hydromodel.errors import InputError, shortened
@@ -28,28 +30,34 @@ def load_start(model: Model, source: Any) -> None:
     if origin is None:
         load_own_variables(model, schedule)
         return
-    for variable in own_variables(model):
-        if variable.name in schedule.variables:
-            _put(variable, schedule.variables[variable.name])
+    for name, variable in own_variables(model, ()).items():
+        if name in schedule.variables:
+            _put(variable, schedule.variables[name])
     decisions = Decisions(model, origin, schedule)
     decisions.load_units()
     if schedule.network.get("model", "ac" if schedule.network else "none") == origin.network != "none":
         decisions.load_network()
 
 
-def load_own_variables(model: Model, schedule: Schedule) -> None:
-    variables = {variable.name: variable for variable in own_variables(model)}
+def load_own_variables(model: Model, schedule: Schedule) -> list[Any]:
+    """Returns those that no active block of the model declares."""
+    is_plain = origin_of(model) is not None and not schedule.variables
+    variables = own_variables(model, () if is_plain else None)
+    declared = {id(each) for each in model.component_data_objects(pyo.Var, active=True)}
     if unknown := [name for name in schedule.variables if name not in variables]:
         raise InputError(*shortened([f"{schedule.place}: the model has no variable {n}" for n in unknown]))
     if variables and not schedule.variables:
         raise InputError(f"{schedule.place}: has no values for the model's own variables")
     for name, variable in variables.items():
-        if not variable.fixed:
-            variable.set_value(schedule.variables.get(name), skip_validation=True)
+        if name in schedule.variables or id(variable) in declared:
+            _put(variable, schedule.variables.get(name))
+    return [variable for variable in variables.values() if id(variable) not in declared]
 
 
-def _put(variable: Any, value: float) -> None:
-    if not variable.fixed:
+def _put(variable: Any, value: float | None) -> None:
+    if not variable.fixed and variable.ctype is pyo.BooleanVar:
+        variable.set_value(bool(value))
+    elif not variable.fixed:
         variable.set_value(value, skip_validation=True)  # the check reports what is out of bounds
 
 

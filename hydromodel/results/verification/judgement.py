@@ -29,7 +29,7 @@ _NETWORK_TOLERANCE = 1e-4
 
 def judge(model: Model, schedule: Schedule) -> Reading:
     origin, uncertainty = origin_of(model), Uncertainty()
-    load_own_variables(model, schedule)
+    elsewhere = load_own_variables(model, schedule)
     if origin is not None:
         decisions = Decisions(model, origin, schedule)
         decisions.load_units()
@@ -41,7 +41,7 @@ def judge(model: Model, schedule: Schedule) -> Reading:
     for rows in lazy_rows(model):  # once they are stated, rounding is allowed for, and those that bind show
         while rows.state_reached():
             pass
-    check = check_model(model)
+    check = check_model(model, elsewhere)
     violations = (*_beyond_rounding(model, check, uncertainty), *_forbidden_spill(model, schedule))
     result = Result(
         solver="verify",
@@ -50,7 +50,7 @@ def judge(model: Model, schedule: Schedule) -> Reading:
         cost=check.cost,
         max_violation=max([check.max_violation, *(violation.scaled for violation in violations)]),
         violations=violations,
-        **contents(model, {}),
+        **contents(model, {}, elsewhere),
     )
     if result.feasible:
         replay(model, result)

@@ -284,11 +284,7 @@ class Program:
         for variable, value in zip(self.variables, (values * self.units).tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
         for boolean, binary in self._template.booleans:
-            if (
-                binary.value is not None
-                and not boolean.fixed
-                and boolean.get_associated_binary() is not binary
-            ):
+            if binary.value is not None and not boolean.fixed:
                 boolean.set_value(binary.value > 0.5)
 
 

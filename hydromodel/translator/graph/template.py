@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.common.errors import PyomoException
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.block import BlockData
-from pyomo.gdp import Disjunct, GDP_Error
+from pyomo.gdp import Disjunct
 
 from hydromodel.errors import TranslationError, shortened
-from hydromodel.feasibility import Model
+from hydromodel.feasibility import Model, tied_booleans
+from hydromodel.translator.graph import logic
 from hydromodel.translator.graph.reader import ExpressionReader
 
 _READ = {"Var", "Constraint", "Objective", "SOSConstraint", "Block"}
@@ -50,8 +50,8 @@ class Template:
     """The model as read, with its inputs (mutable parameters and fixed variables) still open."""
 
     def __init__(self, model: Model) -> None:
-        self.is_restated = not _RESTATED.isdisjoint(_checked_kinds(model))
-        source, originals = _restated(model) if self.is_restated else (model, {})
+        self.is_restated = not _RESTATED.isdisjoint(_checked_kinds(model)) or logic.has_fixed_booleans(model)
+        source, originals = logic.restated(model) if self.is_restated else (model, {})
         objectives = list(source.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             names = ", ".join(objective.name for objective in objectives)
@@ -74,11 +74,12 @@ class Template:
         self.sets = [
             _read_set(each, reader) for each in source.component_data_objects(pyo.SOSConstraint, True)
         ]
-        self.booleans = []  # each with the copy's binary that stands for it; an indicator follows its own
-        for boolean in source.component_data_objects(pyo.BooleanVar) if originals else ():
-            binary = boolean.get_associated_binary()
-            if id(boolean) in originals and binary is not None:
-                self.booleans.append((originals[id(boolean)], originals.get(id(binary), binary)))
+        # Each with the binary that stands for it, which may be the copy's. An indicator follows its own.
+        self.booleans = [
+            (originals.get(id(boolean), boolean), originals.get(id(binary), binary))
+            for boolean, binary in tied_booleans(source)
+            if not originals or id(boolean) in originals
+        ]
         self._kept = source, reader.kept  # components live only as long as what holds them
         declared = {id(each): rank for rank, each in enumerate(source.component_data_objects(pyo.Var))}
         self.leaves = sorted(
@@ -130,24 +131,6 @@ def _checked_kinds(model: Model) -> set[str]:
     if problems:
         raise TranslationError(*shortened(problems))
     return kinds
-
-
-def _restated(model: Model) -> tuple[Model, dict[int, Any]]:
-    """A copy whose logic is linear constraints, and the model's own component for each of the copy's."""
-    copies: dict[Any, Any] = {}
-    own = list(model.component_data_objects(descend_into=(pyo.Block, Disjunct)))
-    copy = model.clone(copies)
-    try:
-        pyo.TransformationFactory("contrib.logical_to_disjunctive").apply_to(copy)
-        pyo.TransformationFactory("gdp.bigm").apply_to(copy)
-    except (GDP_Error, PyomoException, ValueError) as error:
-        cause = " ".join(str(error).split())
-        raise TranslationError(
-            f"{model.name}: its logic cannot be restated as constraints: {cause}"
-        ) from None
-    for disjunct in copy.component_data_objects(Disjunct, active=True, descend_into=(pyo.Block, Disjunct)):
-        raise TranslationError(f"{disjunct.name}: is active, but belongs to no active Disjunction")
-    return copy, {id(copies[id(each)]): each for each in own if id(each) in copies}
 
 
 def _read_set(constraint: Any, reader: ExpressionReader) -> OrderedSet:

@@ -1,11 +1,14 @@
 """Elements and costs against pandapower's own solvers, run on the net as it was given."""
 
+import math
+
 import pandapower as pp
 import pytest
 
 import hydromodel
 from hydromodel import Network, System
 from hydromodel.errors import InputError
+from hydromodel.networks.reading import pandapower_tables
 
 
 @pytest.fixture
@@ -167,3 +170,100 @@ def test_files_keep_them_all(priced, tmp_path, ending):
     system = System(network=Network(priced, generators="committable"))
     hydromodel.save(system, tmp_path / f"system.{ending}")
     assert hydromodel.load(tmp_path / f"system.{ending}") == system
+
+
+def two_areas(prices=(50, 10)):
+    net = pp.create_empty_network(sn_mva=100)
+    for price in prices:
+        grid = pp.create_ext_grid(net, bus := pp.create_bus(net, 110), min_p_mw=0, max_p_mw=500)
+        pp.create_poly_cost(net, grid, "ext_grid", price)
+        pp.create_load(net, bus, 100)
+    return net
+
+
+def in_dc(net, **fields):
+    return hydromodel.solve(
+        System(network=Network(net, generators="thermal"), **fields), network="dc", seed=1
+    )
+
+
+@pytest.mark.parametrize("set_point", [10, -10])
+@pytest.mark.parametrize(("prices", "sent"), [((50, 10), -30), ((10, 50), 60)])
+def test_a_dc_line_loses_power_in_either_direction(set_point, prices, sent):
+    net = two_areas(prices)
+    pp.create_dcline(net, 0, 1, set_point, 10, 1, 1, 1, max_p_mw=60, min_p_mw=-30)
+    power = in_dc(net).power.iloc[0]
+    assert power["dcline 0 from"] == pytest.approx(-sent)
+    net.dcline["p_mw"] = sent if sent > 0 else power["dcline 0 to"]
+    pp.rundcpp(net)
+    assert list(power[["G0", "G1"]]) == pytest.approx(list(net.res_ext_grid.p_mw))
+
+
+@pytest.mark.parametrize(("ends", "limits"), [((1, 0), {}), ((0, 1), {"min_p_mw": -math.inf})])
+def test_a_dc_line_with_an_infinite_limit_is_free(tmp_path, ends, limits):
+    net = two_areas()
+    pp.create_dcline(net, *ends, 10, 0, 0, 1, 1, max_p_mw=math.inf, **limits)
+    result = in_dc(net)
+    assert result.cost == pytest.approx(2000)
+    hydromodel.save(result.system, tmp_path / "s.toml")
+    assert hydromodel.load(tmp_path / "s.toml") == result.system
+
+
+def test_an_external_grid_without_limits_takes_what_any_unit_gives():
+    net = pp.create_empty_network(sn_mva=100)
+    pp.create_buses(net, 2, 110)
+    pp.create_line_from_parameters(net, 0, 1, 20, 0.1, 0.4, 10, 1)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 10)
+    pp.create_load(net, 1, 3)
+    sun = hydromodel.Profile("Sun", bus=1, power=2)
+    system = in_dc(net, profiles=[sun]).system
+    for mw in (80, 9000):
+        system = system.replace_unit("Sun", power=mw)
+        assert hydromodel.solve(system, network="dc").cost == pytest.approx(10 * (3 - mw))
+        assert system == system.replace()
+    endless = in_dc(net, markets=[hydromodel.Market("Spot", bus=1, price=20)])
+    assert any("'G0' reaches 30 MW, which only stands in" in note for note in endless.notes)
+
+
+@pytest.mark.parametrize("options", [{"enforce_p_lims": True}, {"enforce_q_lims": True}, {}])
+def test_options_that_limit_static_generators(priced, options):
+    pp.create_sgen(priced, 12, 15, 6, scaling=0.5, max_p_mw=5, min_q_mvar=-1, max_q_mvar=2)
+    pp.set_user_pf_options(priced, **options)
+    assert assert_same_flow(priced).network["replay"]["on_original"]
+
+
+@pytest.fixture
+def old_file(priced, tmp_path):
+    """A three-winding transformer off its neutral tap, as pandapower 2 saved it."""
+    pp.create_load(priced, low := pp.create_bus(priced, 10, min_vm_pu=0.8, max_vm_pu=1.2), 6, 2)
+    pp.create_transformer3w_from_parameters(
+        priced, 3, 25, low, 110, 20, 10, 60, 40, 25, 10, 11, 12, 0.3, 0.31, 0.32, 30, 0.1,
+        tap_side="lv", tap_neutral=0, tap_min=-9, tap_max=9, tap_pos=-2, tap_step_percent=1.5,
+    )  # fmt: skip
+    priced.gen["controllable"] = False
+    for table in ("trafo", "trafo3w"):
+        priced[table] = priced[table].drop(columns="tap_changer_type", errors="ignore")
+    priced.version = priced.format_version = "2.14.11"
+    pp.to_json(priced, str(tmp_path / "old.json"))
+    return tmp_path / "old.json"
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("offset", [0, 1])
+def test_taps_in_a_file_of_pandapower_2(old_file, offset):
+    net = pp.from_json(str(old_file))
+    pp.runpp(net, numba=False)
+    result = hydromodel.solve(
+        System(network=Network(old_file, generators="thermal", bus_offset=offset)), "ipopt"
+    )
+    assert result.feasible
+    assert result.network["replay"]["on_original"]
+    ours = [result.network["vm_pu"][str(bus + offset)][0] for bus in net.bus.index]
+    assert ours == pytest.approx(list(net.res_bus.vm_pu), abs=1e-7)
+
+
+def test_the_replay_catches_a_net_that_was_misread(old_file, monkeypatch):
+    monkeypatch.setattr(pandapower_tables, "_changer_type", lambda row: None)
+    result = hydromodel.solve(System(network=Network(old_file, generators="thermal")), "ipopt")
+    assert not result.feasible
+    assert any("in pandapower" in note for note in result.notes)
