@@ -68,7 +68,7 @@ def has_integers(model: Model) -> bool:
 
 
 def tied_booleans(model: Model) -> Iterator[tuple[Any, Any]]:
-    """Each Boolean that has a binary associated with it, and that binary. A disjunct keeps its own in step."""
+    """Each Boolean with the binary that is associated with it. A disjunct keeps its own in step."""
     for boolean in model.component_data_objects(pyo.BooleanVar, descend_into=_INSIDE):
         is_indicator = getattr(boolean.parent_block(), "indicator_var", None) is boolean
         if not is_indicator and (binary := boolean.get_associated_binary()) is not None:

@@ -37,7 +37,7 @@ def edges(periods: Horizon) -> list[datetime]:
 def aligned(
     values: Sequence[float], times: Times, periods: Horizon, zone: ZoneInfo | None, mean: Mean
 ) -> tuple[float, ...]:
-    """A period that needs a missing value is flagged so. Raises ValueError if the series does not cover them."""
+    """A period takes the flag of any value that it needs. Raises ValueError if one is not covered."""
     if times.fault:
         raise ValueError(f"its times are needed to align it, but cannot be read: {times.fault}")
     if periods.starts is None:
@@ -58,7 +58,7 @@ def aligned(
     if missing := _missing(held, horizon.gaps(own.starts or ()), wanted):
         spans = [f"from {spelt(start)} to {spelt(end)}" for start, end in missing]
         raise ValueError(f"does not cover the horizon: it has no values {', '.join(shortened(spans, 3))}")
-    found = []
+    found: list[float] = []
     for start, end in pairwise(wanted):
         first = min(max(bisect_right(held, start + _SLACK) - 1, 0), len(values) - 1)
         last = min(max(bisect_left(held, end - _SLACK), first + 1), len(values))

@@ -67,7 +67,8 @@ def _periods(system: SystemData, outages: Iterable[int | Span]) -> tuple[tuple[i
         found.update(periods)
         if periods and span.end and (bounds[periods[0] - 1] < start or end < bounds[periods[-1]]):
             notes.append(
-                f"is widened to whole periods, {spelt(bounds[periods[0] - 1])} to {spelt(bounds[periods[-1]])}"
+                f"is widened to whole periods, {spelt(bounds[periods[0] - 1])} "
+                f"to {spelt(bounds[periods[-1]])}"
             )
     if (
         len(spans) == 2

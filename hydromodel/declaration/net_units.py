@@ -68,6 +68,6 @@ def reached_open_limits(system: SystemData, outputs: Mapping[str, Sequence[float
                 math.isclose(mw, end, rel_tol=1e-6) for mw in outputs[unit.name]
             ):
                 yield (
-                    f"'{unit.name}' reaches {end:,.6g} MW, which only stands in for a limit that the net leaves "
-                    "open; give it its true limit."
+                    f"'{unit.name}' reaches {end:,.6g} MW, which only stands in for a limit that the "
+                    "net leaves open; give it its true limit."
                 )

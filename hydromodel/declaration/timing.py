@@ -30,7 +30,8 @@ _HOUR = timedelta(hours=1)
 def settled(system: _System, end: datetime | None = None) -> tuple[_System, list[Problem], list[str]]:
     """The system with plain series, what is wrong with it then, and what is merely doubtful.
 
-    Series that are all equally long are taken row by row. Otherwise, or with an `end`, those with dates are aligned by time.
+    Series that are all equally long are taken row by row. Otherwise, or with an `end`, those with dates are
+    aligned by time.
     """
     problems: list[Problem] = []
     notes: list[str] = []
@@ -135,8 +136,8 @@ def _with_periods(
     if len(times.starts) > MOST_PERIODS:  # it cannot be meant whole, so a shorter series says what is
         shortest = min((s.times for s in dated.values() if not s.times.is_relative), key=_span, default=times)
         if len(shortest.starts) <= MOST_PERIODS:
-            first, *_, last = edges(alignment.own_periods(shortest, zone))
-            start, end = start or first, end or (None if count else last)
+            span = edges(alignment.own_periods(shortest, zone))
+            start, end = start or span[0], end or (None if count else span[-1])
     if leaders and not times.is_relative:
         start = start or times.starts[0]
     if end is not None and start is None:
@@ -181,7 +182,7 @@ def _with_periods(
 def _edges_from(
     times: Times, first: datetime, last: datetime | None, count: int | None, zone: ZoneInfo | None
 ) -> list[datetime]:
-    """The starts of a series' rows and its end, from `first` until `last`, or for some more than `count` rows."""
+    """The edges of a series' rows, from `first` until `last`, or for some more than `count` rows."""
     row = bisect_left(times.starts, horizon.clock(first), key=horizon.clock) + (count or MOST_PERIODS) + 1
     _, times = alignment.near(times, first, last or times.starts[min(row, len(times.starts) - 1)])
     held = alignment.on_clock_of([first], edges(alignment.own_periods(times, zone)))

@@ -190,11 +190,11 @@ def add_pump_states(model: Model, origin: Origin) -> None:
 
 def pump_starts(model: Model, plant: HydroPlant) -> Iterator[Any]:
     """1 in each period in which the pump starts, else 0."""
-    states = [plant.pump_on_before, *(model.pumping[plant.name, t] for t in model.periods)]
+    first = None if plant.pump_on_before is None else int(plant.pump_on_before)
+    states: list[Any] = [first, *(model.pumping[plant.name, t] for t in model.periods)]
     for before, now in pairwise(states):
         if before is not None:
-            rise = now - int(before) if isinstance(before, bool) else now - before
-            yield (rise + abs(rise)) / 2
+            yield (now - before + abs(now - before)) / 2
 
 
 def add_reactive_limits(model: Model, origin: Origin) -> None:

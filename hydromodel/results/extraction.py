@@ -104,7 +104,8 @@ def unit_notes(result: Result) -> Iterator[str]:
         if both := [t for t, powers in pairs if min(powers) > _RUNNING_MW]:
             yield (
                 f"'{plant.name}' pumps and generates at once, in period{'s' * (len(both) > 1)} "
-                f"{', '.join(shortened(spans(both).split(', ')))}. If its machines cannot, give it a pump_min."
+                f"{', '.join(shortened(spans(both).split(', ')))}. "
+                "If its machines cannot, give it a pump_min."
             )
         if isinstance(plant.tailwater, tuple):
             unit, (end, level) = result.units[plant.name], plant.tailwater[-1]

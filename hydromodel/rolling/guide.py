@@ -31,6 +31,7 @@ _END_CONDITIONS = ("volume_final", "volume_final_min", "level_final", "level_fin
 # Straying from the guide has a price, as a share of the stock's highest worth. It is low within a band that
 # can still be made good: a share of all that the stock has yet to rise and fall.
 _LOOSE, _TIGHT, _BAND = 0.05, 2.0, 0.25
+_TIE = 0.002
 _GUIDED = ("target", "band", "worth")
 
 
@@ -47,6 +48,7 @@ class Guide:
     def __init__(self, system: System, horizon: Horizon, network: NetworkModel, run: Run) -> None:
         self._ends = list(accumulate(horizon.hours, initial=0.0))
         self._courses: dict[Stock, _Course] = {}
+        self._released: dict[tuple[str, str], np.ndarray] = {}  # flow × hours, up to each edge
         self._model: Model = None
         self._workspace = Workspace()
         self._edges, self.is_sound = self._ends, True
@@ -79,6 +81,12 @@ class Guide:
                 shares = np.array(self._edges) / self._edges[-1]
                 amounts = list(first * (1 - ((first - np.array(amounts)) / used if used > 0 else shares)))
             self._courses[stock] = _Course(amounts, worths, scale)
+        for reach in cascade.reaches(simple.hydro):
+            flows = [evaluate(model.component(reach.carries)[reach.source, t]) for t in model.periods]
+            self._released[reach.source, reach.carries] = self._integral(flows)
+
+    def _integral(self, rates: list[float]) -> np.ndarray:
+        return np.cumsum([0.0, *(np.diff(self._edges) * rates)])
 
     def window_model(self, part: System, network: NetworkModel, last: int) -> tuple[Model, Workspace]:
         """The model of a window, in which the guide takes the place of the end conditions.
@@ -106,14 +114,17 @@ class Guide:
     def _price_arrivals(self, model: Model, now: float, following: int) -> None:
         """Water on its way is worth what it will be when it arrives, which is nothing after the horizon."""
         earned = {
-            name: list(accumulate(np.diff(self._edges) * course.worths, initial=0.0))
-            for (kind, name), course in self._courses.items()
+            name: self._integral(each.worths)
+            for (kind, name), each in self._courses.items()
             if kind == "volume"
         }
         for index, (reach, _, arriving) in enumerate(_under_way(model)):
             first, last = np.interp([now + hours for hours in arriving], self._edges, earned[reach.target])
             at_once = self._courses["volume", reach.target].worths[following] * (arriving[1] - arriving[0])
             model.arrival_premium[index] = float(last - first - at_once)
+            sent = [now + hours - reach.delay_h for hours in arriving]
+            first, last = np.interp(sent, self._edges, self._released[reach.source, reach.carries])
+            model.guided_release[index] = float(last - first)
 
     def forget_model(self) -> None:
         """It was edited, so it cannot serve another window."""
@@ -144,9 +155,17 @@ class Guide:
                 model.guide.add(amount >= 0)
             else:
                 model.guide.add(amount - surplus == target)
-        sent = [model.component(reach.carries)[reach.source, t] for reach, t, _ in _under_way(model)]
-        model.arrival_premium = pyo.Param(range(len(sent)), initialize=0.0, mutable=True)
-        costs += [-part.volume_per_flow_hour * model.arrival_premium[i] * flow for i, flow in enumerate(sent)]
+        under_way = list(_under_way(model))
+        model.arrival_premium = pyo.Param(range(len(under_way)), initialize=0.0, mutable=True)
+        model.guided_release = pyo.Param(range(len(under_way)), initialize=0.0, mutable=True)
+        for index, (reach, t, (first, last)) in enumerate(under_way):
+            flow, scale = (
+                model.component(reach.carries)[reach.source, t],
+                self._courses["volume", reach.target].scale,
+            )
+            # Marginal values often leave the hour of a release open, and the outline's own then decides.
+            margin = _TIE * scale * abs((last - first) * flow - model.guided_release[index])
+            costs.append(part.volume_per_flow_hour * (margin - model.arrival_premium[index] * flow))
         model.total_cost.expr += sum(costs)
 
 
@@ -209,7 +228,7 @@ def _stocks(model: Model) -> Iterator[tuple[Stock, float, list[Any], list[Any]]]
 
 
 def _under_way(model: Model) -> Iterator[tuple[cascade.Reach, int, tuple[float, float]]]:
-    """Each period's release that has not all arrived at the end, and between which hours from then it does."""
+    """Each release that has not all arrived at the end, and between which hours from then it does."""
     edges = list(accumulate(model.origin.horizon.hours, initial=0.0))
     for reach in cascade.reaches(model.origin.system.hydro):
         since = edges[-1] - reach.delay_h

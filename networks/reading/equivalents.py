@@ -60,7 +60,7 @@ def _add(tables: Frames, table: str, **row: Any) -> int:
 
 
 def _forward(row: Row) -> Row:
-    """A DC line with a negative set-point sends from its to end, unless its own limits allow it either way."""
+    """A DC line with a negative set-point sends from its to end, unless its limits have a sign too."""
     is_free = "max_p_mw" in row or row.get("open_max")
     is_signed = is_free and (
         row.get("open_min") or (isinstance(low := row.get("min_p_mw"), int | float) and low < 0)

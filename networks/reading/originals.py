@@ -1,4 +1,4 @@
-"""The pandapower tables that a net was read from. They are kept beside it, since they are no part of its value."""
+"""The pandapower tables that a net was read from, kept beside it since they are no part of its value."""
 
 import weakref
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""The replay on the user's own tables, as pandapower loads them, so that it also checks how they were read."""
+"""The replay on the user's own tables as pandapower loads them, which also checks how they were read."""
 
 import copy
 import warnings

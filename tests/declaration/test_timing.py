@@ -108,7 +108,7 @@ def test_start_and_end_cut_a_long_series_whose_other_values_do_not_matter():
     assert (system.load, set(system.horizon.hours)) == ((3,) * 92, {0.25})
     week = pd.Series(1.0, pd.date_range("2025-06-02", periods=7))
     assert System(load=load, reserve=week, thermal=GAS).load == (6,) * 672
-    with pytest.raises(InputError, match="load: the value of 2025-04-01 00:00:00.02:00 is NaN"):
+    with pytest.raises(InputError, match=r"load: the value of 2025-04-01 00:00:00.02:00 is NaN"):
         System(load=load, start="2025-03-31", end="2025-04-02", thermal=GAS)
 
 

@@ -127,7 +127,8 @@ def test_times_of_outages_that_do_not_fit():
 )
 def test_outages_in_a_file(tmp_path, typed):
     (tmp_path / "s.toml").write_text(
-        f'format = 1\nstart = 2026-03-02\n[[thermal]]\nname = "T"\nbus = 0\npower = [0, 9]\ncost = [0, 1, 0]\n'
+        f"format = 1\nstart = 2026-03-02\n"
+        f'[[thermal]]\nname = "T"\nbus = 0\npower = [0, 9]\ncost = [0, 1, 0]\n'
         f'outage = {typed}\n[network]\nnet = "case9"\ngenerators = "thermal"\nload_scale = [1, 1, 1, 1]\n'
         f'outages = {{ "3-4" = {typed} }}'
     )

@@ -40,6 +40,11 @@ def test_and_at_prices_that_vary(seed, fields):
     assert solve(river, window=6, step=4).profit == pytest.approx(solve(river).profit, rel=0.01)
 
 
+def test_and_where_only_the_hour_of_a_release_matters():
+    river = weirs([40, 70, 20] * 8)
+    assert solve(river, window=6).profit == pytest.approx(solve(river).profit)
+
+
 def test_a_huge_delay_costs_no_memory():
     river = weirs([40] * 6, 1e9).replace_unit("Lake", prior_discharge=7)
     rest = solve(river, window=3).system_after(2)

@@ -37,9 +37,9 @@ from hydromodel.declaration.fields.values import (
     Limits,
     Name,
     Number,
-    RunningLimits,
     Positive,
     PositiveHistory,
+    RunningLimits,
     Series,
     SignedLimits,
     Zones,
@@ -160,7 +160,8 @@ class HydroPlant(Unit):
 
     A committable plant starts and stops by the rules of a `ThermalUnit`. A stopped turbine uses no water and
     has no minimum, but the plant may still spill. Discharge ramps apply while it is on. A pump with a
-    `pump_min` either stands or draws at least that. Without one it can idle at 0 MW to save a `pump_start_cost`.
+    `pump_min` either stands or draws at least that. Without one it can idle at 0 MW to save a
+    `pump_start_cost`.
     """
 
     noun: ClassVar[str] = "hydro plant"

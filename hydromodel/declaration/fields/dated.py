@@ -46,7 +46,7 @@ def flagged(value: float, cause: str) -> float:
 def with_marks_flagged(
     values: Sequence[float], unit: str, place: Callable[[int], str], may_refuse: bool = True
 ) -> list[float]:
-    """Gauges write -999 and its kin for a missing value. Such a flow is refused, but such a price can be true."""
+    """Gauges write -999 and its kin for a missing value. As a price, such a figure can be true."""
     marks = {v for v in set(values) if (v <= -99 or v >= 9999) and _MARK.fullmatch(f"{abs(v):.10g}")}
     others = [v for v in values if v == v and v not in marks] if marks else []
     low, high = min(others, default=0), max(others, default=math.inf)

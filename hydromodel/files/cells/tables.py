@@ -156,7 +156,8 @@ class Table:
             if spelling[1] and (columns := self._columns.get(spelling)):
                 if len(columns) > 1:
                     raise InputError(
-                        f"{self.row_place(self.header)}: two columns are called '{name}'; give one's whole heading, or its position, as in  column = {columns[0] + 1}"
+                        f"{self.row_place(self.header)}: two columns are called '{name}'; "
+                        f"give one's whole heading, or its position, as in  column = {columns[0] + 1}"
                     )
                 return columns[0]
         return None

@@ -31,7 +31,7 @@ _REPEATS = ("DST", "A", "B", "X", "*")  # they mark the hour that comes twice, w
 
 
 class Clock(NamedTuple):
-    """A zone. Where it is a winter name, such as CET, people may also mean the `place` with its summer time."""
+    """A zone. By a winter name, such as CET, people may also mean the `place` with its summer time."""
 
     zone: tzinfo
     place: ZoneInfo | None = None
@@ -40,7 +40,7 @@ class Clock(NamedTuple):
 def clock_of(mark: Mark, own: ZoneInfo | None, year: int) -> Clock | None:
     """`own` is the system's zone, whose abbreviations come first."""
     if not isinstance(mark, str):
-        return mark and Clock(mark)
+        return None if mark is None else Clock(mark)
     name = mark.strip().upper().replace("−", "-")
     if name in _REPEATS or name in ("", "LOCAL"):
         return None

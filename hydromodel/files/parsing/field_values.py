@@ -216,7 +216,8 @@ class _Slot:
             e if isinstance(e, list) else re.split(" to | [-–] ", e) if isinstance(e, str) else [e]
             for e in entries
         ]
-        read_time, found = self.reading.columns.calendar.times([e for ends in spans for e in ends]), []
+        read_time = self.reading.columns.calendar.times([e for ends in spans for e in ends])
+        found: list[Any] = []
         for entry, ends in zip(entries, spans, strict=True):
             if ends and times.is_dated(ends[0]):
                 if len(ends) == 2 and isinstance(ends[1], str) and not times.is_dated(ends[1].strip()):

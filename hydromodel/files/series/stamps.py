@@ -145,7 +145,7 @@ def _without_footer(rows: list[Row]) -> list[Row]:
 def _counted(
     rows: list[Row], days: list[Stamp], numbers: list[int], step: timedelta, zone: tzinfo | None
 ) -> tuple[list[Row], list[Stamp]]:
-    """Periods that are numbered from 0 in each day: by the clock, or on through its change, as 1 to 23 or 25."""
+    """Periods that are numbered from 0 in each day: by the clock, or on through its change."""
     by_day: dict[datetime, list[int]] = defaultdict(list)
     for index, day in enumerate(days):
         by_day[day.start].append(index)

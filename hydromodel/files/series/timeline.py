@@ -91,8 +91,10 @@ class _Reader:
             )
         keys = _sort_keys(reading, is_local=not any(reading.clocks.values())).drop(blank)
         if (unique := repeats.collapsed(self.table, self.layout, rows, keys, reading.wall)) is None:
-            most, place = int(wall.value_counts().max()), self.table.grid.place
-            return Timeline(rows, Times(file=place, fault=repeats.DATES_ALONE, most_in_a_day=most))
+            most = int(wall.value_counts().max())
+            return Timeline(
+                rows, Times(file=self.table.grid.place, fault=repeats.DATES_ALONE, most_in_a_day=most)
+            )
         order, clashes, notes = unique
         starts = _with_offsets(reading, order)
         last = found[order[-1]]

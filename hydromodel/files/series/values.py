@@ -30,7 +30,8 @@ _accounts: ContextVar[dict[str, str] | None] = ContextVar("accounts", default=No
 @contextmanager
 def accounting() -> Iterator[dict[str, str]]:
     """Yield a table that gains a line for each field whose series is read within the block."""
-    token = _accounts.set(found := {})
+    found: dict[str, str] = {}
+    token = _accounts.set(found)
     try:
         yield found
     finally:

@@ -12,6 +12,7 @@ from hydromodel.results.verification.judgement import judge
 from hydromodel.results.verification.outcome import Reading, Verification
 from hydromodel.results.verification.schedule import Schedule, read_schedule
 from hydromodel.results.verification.spill import with_inferred_spill
+from hydromodel.solvers.pyomo_results import Snapshot
 from hydromodel.system import System
 
 # Figures finer than this are as good as exact, given the feasibility tolerance.
@@ -55,7 +56,13 @@ def verify(
         if "version" not in stated.claims:  # one of our own results leaves no doubt about its reading
             readings = _readings(problem, chosen, stated, declared)
     else:
-        declared = judge(problem.clone(), stated)
+        copies: dict[Any, Any] = {}
+        whole = problem.model().clone(copies)  # a block's names and variables may be those of its model
+        shared = Snapshot(whole)  # variables of another model are not copied
+        try:
+            declared = judge(copies[id(problem)], stated)
+        finally:
+            shared.restore()
     notes = [*stated.notes, *declared.result.notes]
     if stated.rounding:
         widest = max(max(widths) for widths in stated.rounding.values())

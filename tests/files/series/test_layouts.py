@@ -133,7 +133,7 @@ def test_rows_out_of_order_are_sorted(toml, name, season):
 
 
 def test_a_winter_name_in_summer(toml):
-    """EST is taken at its word, with a note. CET is where the file's spring shows that it has no summer time."""
+    """EST is taken at its word, with a note. So is CET, if the file's spring shows no summer time."""
     day, fixed = "2025-06-18", (NEW_YORK, "Time (EST),mw", lambda t: f"{utc(t) - 5 * HOUR:%F %R}")
     with pytest.warns(InputWarning, match='EST is read as UTC-05:00 all year.*"America/New_York"'):
         assert read(toml, lines_of(fixed, day), day, NEW_YORK) == [*map(value, moments(day, NEW_YORK))]

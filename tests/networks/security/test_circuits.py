@@ -39,7 +39,9 @@ def test_in_dc(circuits, detour):
 @pytest.mark.parametrize("detour", [False, True])
 def test_in_ac(detour):
     def overload(as_one):
-        found = solve(corridor(2, as_one, detour, bus_voltage={0: (1, 1), 1: (1, 1)}), "ipopt").network["security"]["violations"]
+        found = solve(corridor(2, as_one, detour, bus_voltage={0: (1, 1), 1: (1, 1)}), "ipopt").network[
+            "security"
+        ]["violations"]
         return next(x for x in found if x["outage"].startswith("0-1") and x["element"].startswith("0-1"))
 
     one, several = overload(True), overload(False)
