@@ -2,8 +2,9 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import pairwise
@@ -50,66 +51,70 @@ def settled(system: _System, end: datetime | None = None) -> tuple[_System, list
             system = system.model_copy(update=_implied_fields(system, found))
             periods = system.horizon
         notes += _doubts(system, periods, has_hours) if periods else ()
+    if any(isinstance(series, Dated) for _, _, series in found):
+        placing = _Placing(system.__dict__.get("timezone"), periods, by_time, own, problems, notes)
+        system = _changed(system, placing.plain, problems)
+    return system, problems, list(dict.fromkeys(notes))
 
-    def put(path: Path, owner: Component, field: str, series: tuple[Any, ...]) -> Any:
-        values = on_periods(path, owner, field, series)
-        flags = {v.cause: v != v for v in values if isinstance(v, Flagged)}
-        for is_missing, told in ((True, problems), (False, notes)):
-            causes = [cause for cause in flags if flags[cause] == is_missing]
-            told += [
-                owner.locate(path, field, cause)
-                for cause in shortened(causes, 1 if "same time" in str(causes[:1]) else 3)
-            ]
-        # So that a missing value is not reported again, by the checks that waited.
-        usual = next((value for value in (*values, *series) if value == value), 0.0)
-        return tuple(float(v if v == v else usual) if isinstance(v, Flagged) else v for v in values)
 
-    def on_periods(path: Path, owner: Component, field: str, series: tuple[Any, ...]) -> tuple[Any, ...]:
+@dataclass
+class _Placing:
+    """Puts series on the periods, and collects what it finds."""
+
+    timezone: str | None
+    periods: Horizon | None  # None if they are faulty themselves
+    by_time: bool
+    own: Times | None  # of the system's timestamps
+    problems: list[Problem]
+    notes: list[str]
+
+    def plain(self, path: Path, owner: Component, field: str, series: tuple[Any, ...]) -> tuple[Any, ...]:
         if not isinstance(series, Dated) or field == "timestamps":
-            return series
-        times = series.times
-        if periods is None:
-            return (
-                tuple(value for value in series[:MOST_PERIODS] if value == value) or (0.0,)
-                if by_time
-                else series
-            )
+            return tuple(series)
+        locate, times = partial(owner.locate, path, field), series.times
+        # It stands in for what is missing, so that the checks which waited do not report that again.
+        usual = float(next((value for value in series if value == value), 0.0))
+        if self.periods is None and self.by_time:
+            return (usual,)
+        values: Sequence[float] = series
         if times.starts and not times.file:
             unit = owner.describe()[field].unit
-            series = tuple(with_marks_flagged(series, unit, lambda row: f"the value of {times.starts[row]}"))
-        fits = len(series) == len(periods)
-        if field == "hours" or (
-            fits
-            and own is not None
-            and times.file == own.file != ""
-            and not times.fault
-            and times.starts == own.starts
-        ):
-            return series
-        if not by_time or (fits and (periods.starts is None or times.fault)):
-            if cause := _difference(times, periods, system.__dict__.get("timezone")):
-                notes.append(f"{times.file}: {cause}" if times.file else owner.locate(path, field, cause))
-            return series
-        try:
-            zone = horizon.find_zone(system.timezone)
-            values = alignment.aligned(series, times, periods, zone, partial(owner.mean, field))
-        except (ValueError, OverflowError) as error:
-            problems.append(owner.locate(path, field, str(error)))
-            return (next((v for v in series if v == v), 0.0),) * len(
-                periods
-            )  # so that its length is not reported too
+            values = with_marks_flagged(series, unit, lambda row: f"the value of {times.starts[row]}")
+        if self.periods is not None and field != "hours":
+            try:
+                values = self._placed(values, times, self.periods, partial(owner.mean, field), locate)
+            except (ValueError, OverflowError) as error:
+                self.problems.append(locate(str(error)))
+                return (usual,) * len(self.periods)
+        flags = {value.cause: value != value for value in values if isinstance(value, Flagged)}
+        self.problems += map(locate, shortened([cause for cause in flags if flags[cause]], 2))
+        self.notes += map(locate, shortened([cause for cause in flags if not flags[cause]], 2))
+        return tuple(float(value) if value == value else usual for value in values)
+
+    def _placed(
+        self,
+        values: Sequence[float],
+        times: Times,
+        periods: Horizon,
+        mean: alignment.Mean,
+        locate: Callable[[str], str],
+    ) -> Sequence[float]:
+        fits, zone = len(values) == len(periods), horizon.find_zone(self.timezone)
+        if fits and times.file and times == self.own:
+            return values
+        if not self.by_time or (fits and (periods.starts is None or times.fault)):
+            if cause := _difference(times, periods, zone):
+                self.notes.append(f"{times.file}: {cause}" if times.file else locate(cause))
+            return values
+        values = alignment.aligned(values, times, periods, zone, mean)
         if (
             periods.starts
             and not (times.is_relative or zone)
             and bool(times.starts[0].tzinfo) != bool(periods.starts[0].tzinfo)
         ):
             cause = "only one of its times and the system's have a zone, so both are read on that clock"
-            notes.append(owner.locate(path, field, f"{cause}; set timezone if they differ"))
+            self.notes.append(locate(f"{cause}; set timezone if they differ"))
         return values
-
-    if any(isinstance(series, Dated) for _, _, series in found):
-        system = _changed(system, put, problems)
-    return system, problems, list(dict.fromkeys(notes))
 
 
 def _with_periods(
@@ -301,7 +306,7 @@ def _doubts(system: SystemData, periods: Horizon, has_hours: bool) -> Iterator[s
         yield system.locate((), "hours", cause)
 
 
-def _difference(times: Times, periods: Horizon, zone: str | None) -> str:
+def _difference(times: Times, periods: Horizon, zone: ZoneInfo | None) -> str:
     """How the times of a series that is taken row by row differ from the periods'."""
     if times.is_relative:
         times = times.moved_to(periods.starts[0] if periods.starts else _UNKNOWN_START)
@@ -311,7 +316,7 @@ def _difference(times: Times, periods: Horizon, zone: str | None) -> str:
     starts = () if times.fault else periods.starts or ()
     for period, (time, start) in enumerate(zip(times.starts, starts, strict=False), start=1):
         if zone and time == horizon.midnight(time):  # which the clock may skip
-            time = horizon.localised(time, horizon.find_zone(zone))
+            time = horizon.localised(time, zone)
         if time != start if time.tzinfo and start.tzinfo else horizon.clock(time) != horizon.clock(start):
             return (
                 f"the row of {time} is used for {periods.label(period)}; give start and end to align by time"

@@ -16,6 +16,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950, 850)] + ["mac-roman"]
+_BRACKETS = str.maketrans("（）［］", "()[]")
 _HEADER_CHARACTERS = 100_000
 _STRAY = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -79,5 +80,5 @@ def key(text: str) -> str:
 @lru_cache(maxsize=2**15)
 def split_unit(heading: str) -> tuple[str, str]:
     """("load", "MW") from "load (MW)" or "load [MW]"."""
-    match = re.search(r"(?:\(([^()]*)\)|\[([^\[\]]*)\])$", heading := heading.strip())
+    match = re.search(r"(?:\(([^()]*)\)|\[([^\[\]]*)\])$", heading := heading.strip().translate(_BRACKETS))
     return (heading[: match.start()].strip(), match[1] or match[2] or "") if match else (heading, "")

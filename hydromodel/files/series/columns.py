@@ -1,5 +1,6 @@
 """Series that are kept in a column of a CSV file or a sheet, and named where they are used."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -153,7 +154,7 @@ def _selected(table: Table, column: int, wanted: Any) -> Table:
 
     def is_wanted(cell: Any) -> bool:
         text = "" if cell is None else str(cell).strip().removesuffix(".0")
-        return text.casefold() == name.casefold() or (
+        return _folded(text) == _folded(name) or (
             not isinstance(wanted, str) and wanted in readings(text).values()
         )
 
@@ -162,6 +163,10 @@ def _selected(table: Table, column: int, wanted: Any) -> Table:
         known = [str(cell) for cell in cells if cell is not None]
         raise ValueError(f"{table.column_place(column)} has no row with {shown(wanted)}{_hint(name, known)}")
     return table.with_rows([row for row in table.periods if row.at(column) in matching])
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def _hint(name: str, known: list[str]) -> str:

@@ -166,7 +166,11 @@ class _Finder:
             is_daily = len(set(cells)) < len(cells) or (
                 len(set(days)) == 1 and self._name(column) != "period"
             )
-            is_meant = repeats and (is_daily or date[0] in self.named)
+            numbers = [number for cell in cells if isinstance(number := _time_of_day(cell), int)]
+            starts_anew = (
+                role == "hour" and sorted(numbers) not in (numbers, numbers[::-1]) and max(numbers) <= 25
+            )
+            is_meant = repeats and (is_daily or starts_anew or date[0] in self.named)
             is_headed = role in found and "other" not in found
             return is_headed and (is_meant or "end" in found or len(date) > 1)
 

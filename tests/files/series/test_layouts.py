@@ -163,6 +163,11 @@ def test_the_user_can_say_that_times_are_ends(toml):
     assert read(toml, lines, day, OSLO, 'column = "mw", ends = false')[1] == value(moments(day, OSLO)[0])
 
 
+def test_hours_from_one_evening_to_the_next_morning(toml):
+    csv = "Fecha,Hora,mw\n2025-06-17,23,1\n2025-06-17,24,2\n2025-06-18,1,3\n2025-06-18,2,4"
+    assert load(toml('start = 2025-06-18\nend = 2025-06-18T02:00:00\nload = "s.csv"', csv)).load == (3, 4)
+
+
 def test_days_that_run_on_past_midnight_under_one_date(toml):
     day = "2025-06-18"
     lines = ["Gas day,Time,mw", *(f"{t - 6 * HOUR:%F},{t:%R},{value(t)}" for t in moments(day, OSLO, 2))]
