@@ -8,10 +8,10 @@ import numpy as np
 import pyscipopt as scip
 
 from hydromodel.errors import TranslationError
+from hydromodel.solvers.highs_steps import MILP_STEPS
 from hydromodel.solvers.loop.scheduler import take_steps
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.milp.fix_and_solve import fix_and_solve
-from hydromodel.solvers.milp.steps import MILP_STEPS
 from hydromodel.solvers.options import Options
 from hydromodel.solvers.run import PROVEN_GAP, Outcome, Run, Stop
 from hydromodel.translator.graph.intervals import ranges

@@ -7,10 +7,10 @@ from typing import Any
 
 from hydromodel.solvers.bounds.steps import BOUND_STEPS
 from hydromodel.solvers.cuckoo import FALLBACK, VARIANTS
+from hydromodel.solvers.highs_steps import MILP_STEPS, WITH_NEIGHBOURHOODS
 from hydromodel.solvers.loop.scheduler import Step, take_steps
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.loop.structure import Structure
-from hydromodel.solvers.milp.steps import MILP_STEPS, WITH_NEIGHBOURHOODS
 from hydromodel.solvers.nlp import has_ipopt
 from hydromodel.solvers.options import HybridOptions, IpoptOptions, Options
 from hydromodel.solvers.run import Outcome, Run, Stop
@@ -34,6 +34,7 @@ class StepList:
             outcome = VARIANTS[FALLBACK](program, run, options)
             note = f"hybrid needs the 'ipopt' extra (pip install casadi), so {FALLBACK} ran instead"
             return replace(outcome, solver=FALLBACK, notes=[note, *outcome.notes])
+        state.wants_bound = self.proves or not (run.gap is None or run.has_usual_limits)
         used = self._configure(state, options)
         with ExitStack() as stack:
             steps = self._on_highs(state)

@@ -6,6 +6,7 @@ Any division is sound: with a price on each linking row, the blocks' minima add 
 import heapq
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,13 @@ class Block:
     """`points` are the solutions found so far, one in each row."""
 
     def __init__(self, whole: LinearProgram, columns: np.ndarray, rows: np.ndarray) -> None:
-        self.columns, self.points = columns, np.zeros((0, len(columns)))
+        self.columns, self.rows, self.points = columns, rows, np.zeros((0, len(columns)))
         self.integers = np.flatnonzero(whole.integer[columns])
-        self._own = whole.part(columns, rows)
-        self._highs = Highs(self._own.relaxed(), presolve="off")
+        self.own = whole.part(columns, rows)
+
+    @cached_property
+    def _highs(self) -> Highs:
+        return Highs(self.own.relaxed(), presolve="off")
 
     def allowed(self, limits: Limits) -> np.ndarray:
         """The points that keep the limits."""
@@ -70,7 +74,7 @@ class Block:
         return min(least, waiting[0][0]) if waiting else least
 
     def _box(self, limits: Limits) -> np.ndarray:
-        box = np.array([self._own.lower, self._own.upper])[:, self.integers]
+        box = np.array([self.own.lower, self.own.upper])[:, self.integers]
         for place, column in enumerate(self.columns[self.integers].tolist()) if limits else ():
             box[:, place] = limits.get(column, box[:, place])
         return box

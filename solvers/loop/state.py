@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -36,6 +37,7 @@ class State:
         self.trace: list[Event] = []
         self.ended: Stop | None = None  # by the callback, or for a reason that no further search can change
         self.has_choices = False  # between sides of kinks, valve points and the like, once IPOPT has looked
+        self.wants_bound = True  # else one is proved only where that also finds the schedules
         self.is_finished = False  # since a step has done the work of all the others
         self._bounds: dict[str, float] = {}  # by source; infinite for a proof that no point is feasible
         self._distrusted: set[str] = set()
@@ -56,9 +58,12 @@ class State:
     def shared(self, build: Callable[["State"], _Tool]) -> _Tool:
         """What several steps work on. It is built on first use, which the end of the run breaks off."""
         if build not in self._tools:
-            with halting(lambda: self.clock.halt):
+            with self.halting():
                 self._tools[build] = build(self)
         return self._tools[build]
+
+    def halting(self) -> AbstractContextManager[None]:
+        return halting(lambda: self.clock.halt)
 
     def built(self, build: Callable[["State"], _Tool]) -> _Tool | None:
         return self._tools.get(build)

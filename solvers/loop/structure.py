@@ -9,6 +9,7 @@ from hydromodel.translator.graph.program import Program
 from hydromodel.translator.structure.zones import find_zones
 
 _SMALL = 60  # variables, as in one period
+_MANY_PRODUCTS = 100
 
 
 class Structure:
@@ -28,6 +29,24 @@ class Structure:
         return not np.isin(evaluator.arguments("sin", "cos")[0], evaluator.arguments("abs")[1]).all()
 
     @cached_property
+    def products(self) -> np.ndarray:
+        """The nodes that multiply different continuous variables, as flow times head does."""
+        program = self.program
+        atoms = np.intersect1d(program.evaluator.arguments("mul")[0], program.forms.weights.indices)
+        return atoms[np.diff(program.evaluator.uses(atoms, np.flatnonzero(~program.integer)).indptr) > 1]
+
+    @cached_property
+    def has_tables(self) -> bool:
+        """Products whose factors have kinks, as when they are read from tables of levels and efficiencies."""
+        evaluator = self.program.evaluator
+        return bool(evaluator.uses(self.products, evaluator.arguments("abs")[0]).nnz)
+
+    @property
+    def has_many_products(self) -> bool:
+        """So many that a search of their whole relaxation gets nowhere."""
+        return len(self.products) > _MANY_PRODUCTS
+
+    @cached_property
     def relaxable_blocks(self) -> set[int]:
         """The ids of the blocks that carry a convex relaxation of their own, as an AC network does."""
         return {id(block) for block, _ in relaxables(self.program.model)}
@@ -36,11 +55,11 @@ class Structure:
     def leader(self) -> str:
         """The engine that finds the schedules.
 
-        HiGHS leads where there are integers or jumps, and where it can prove a small program with kinks.
+        HiGHS leads where there are integers, jumps or tables, and in a small program with kinks.
         """
         program, operations = self.program, self.program.evaluator.operations
         if len(self.engines) == 1 or program.is_linear:
             return self.engines[0]
         is_discrete = self.free_integers.any() or not operations.isdisjoint({"if", "floor", "ceil"})
         is_provable = self.is_small and ("abs" in operations or bool(find_zones(program)))
-        return "highs" if (is_discrete or is_provable) and not self.has_waves else "ipopt"
+        return "highs" if (is_discrete or is_provable or self.has_tables) and not self.has_waves else "ipopt"

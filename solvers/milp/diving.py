@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from hydromodel.solvers.loop.scheduler import Step
-from hydromodel.solvers.milp.engine import Answer, Highs
+from hydromodel.solvers.loop.state import State
+from hydromodel.solvers.milp.engine import NOTHING, Answer, Highs
 from hydromodel.solvers.milp.linear import LinearProgram
 from hydromodel.solvers.milp.problem import QUICK, Milp
 from hydromodel.solvers.run import Run
@@ -25,7 +26,7 @@ _NOISE = 0.3  # on the fractions by which later dives order their roundings
 _SEARCH_SHARE = 0.22  # of the time, at most, for one search of the core
 GAP = 3e-4  # of a search of the core: the whole's optimum is seldom closer to the core's than this
 _NODES = 500  # for one core, where no clock ends it
-_NOTHING = Answer("stopped", None, math.inf, -math.inf)
+_CUT = 4
 
 
 class Diving(Step):
@@ -56,18 +57,12 @@ class Core:
     def __init__(self, milp: Milp, program: LinearProgram, highs: Highs, root: np.ndarray) -> None:
         self._milp, self._highs, self._root = milp, highs, root
         self._program, self._basis = program, highs.basis
-        self._start: np.ndarray | None = None
         self._is_inside = np.abs(root - np.round(root)) > 1e-6
-
-    def include(self, point: np.ndarray) -> None:
-        """Let the search start from a known point's first columns, and be free wherever that differs."""
-        self._start = np.append(point, np.full(len(self._root) - len(point), math.nan))
-        self._is_inside |= np.abs(self._start - self._root) > 1e-6
 
     def search(self, part: Run, realise: Callable[[Answer], object], turns: int = 100, **more: Any) -> None:
         """`realise` gets each better solution. Later cores are new dives, or the last one's surroundings."""
         milp, state, program, idle = self._milp, self._milp.state, self._program, 0
-        found = _NOTHING
+        found = NOTHING
         for turn in range(turns):
             if found.point is not None:
                 self._is_inside = np.abs(found.point - self._root) > 1e-6
@@ -79,9 +74,8 @@ class Core:
             start = min([found, *dives], key=lambda each: each.objective)
             core = program.fixed(program.integer & ~self._is_inside, np.round(self._root))
             options = {**QUICK, "mip_max_nodes": _NODES, "mip_rel_gap": GAP, **more}
-            given = start.point if self._start is None or turn else self._start
             answer = milp.solve(
-                core, part.part(max(_SEARCH_SHARE, 1 / turns), of_whole=True), given, **options
+                core, part.part(max(_SEARCH_SHARE, 1 / turns), of_whole=True), start.point, **options
             )
             answer, cost = min(answer, start, key=lambda each: each.objective), state.cost
             if answer.objective < found.objective - GAP / 10 * abs(answer.objective):
@@ -98,32 +92,51 @@ class Core:
         return self._is_inside | (ties.T @ (ties @ (self._is_inside & self._program.integer)) > 0)
 
     def _dive(self, part: Run, noise: float | None) -> Answer:
-        """Round the most decided first.
-
-        Without noise all go up: a unit that is on seldom rules out a schedule.
-        """
-        state, program, highs = self._milp.state, self._program, self._highs
-        bounds, integers = np.array([program.lower, program.upper]), np.flatnonzero(program.integer)
-        highs.set_columns(integers, *bounds[:, integers])
+        program, highs = self._program, self._highs
         highs.basis = self._basis
         share = min(_BATCH_SHARE * max(1.0, len(program.row_lower) / _USUAL_ROWS), 0.5)
-        answer = highs.solve(part.seconds_left, lambda *_: state.watch())
-        while answer.verdict == "solved" and (values := answer.point) is not None and not state.watch():
-            self._is_inside |= np.abs(values - self._root) > 1e-6
-            fractional = integers[np.abs(values - np.round(values))[integers] > 1e-6]
-            if not len(fractional):
-                return answer
-            leanings = values[fractional] % 1
-            leanings += 0.0 if noise is None else noise * state.rng.normal(size=len(fractional)) - 0.5
-            order = np.argsort(-np.abs(leanings))[: math.ceil(share * len(fractional))]
-            batch, is_up = fractional[order], leanings[order] > 0
-            for chosen, up in ((batch, is_up), (batch[:1], is_up[:1]), (batch[:1], ~is_up[:1])):
-                trial = bounds.copy()
-                trial[np.where(up, 0, 1), chosen] = np.floor(values[chosen]) + up
-                highs.set_columns(batch, *trial[:, batch])
-                if (
-                    answer := highs.solve(part.seconds_left, lambda *_: state.watch())
-                ).verdict != "infeasible":
-                    bounds = trial
-                    break
-        return _NOTHING
+        return dive(self._milp.state, part, program, highs, share, noise, self._note)
+
+    def _note(self, values: np.ndarray) -> None:
+        self._is_inside |= np.abs(values - self._root) > 1e-6
+
+
+def dive(
+    state: State,
+    part: Run,
+    program: LinearProgram,
+    highs: Highs,
+    share: float,
+    noise: float | None,
+    visit: Callable[[np.ndarray], object] = len,
+) -> Answer:
+    """Round a share of the fractional integers, the most decided first, and solve again, until none is left.
+
+    `highs` holds the program's LP, whatever its integers' bounds are. Without noise all go up: a unit that is on
+    seldom rules out a schedule.
+    """
+
+    def solved(columns: np.ndarray, bounds: np.ndarray) -> Answer:
+        highs.set_columns(columns, *bounds[:, columns])
+        return highs.solve(part.seconds_left, lambda *_: state.watch())
+
+    bounds, integers = np.array([program.lower, program.upper]), np.flatnonzero(program.integer)
+    answer = solved(integers, bounds)
+    while answer.verdict == "solved" and (values := answer.point) is not None and not state.watch():
+        visit(values)
+        fractional = integers[np.abs(values - np.round(values))[integers] > 1e-6]
+        if not len(fractional):
+            return answer
+        leanings = values[fractional] % 1
+        leanings += 0.0 if noise is None else noise * state.rng.normal(size=len(fractional)) - 0.5
+        order = np.argsort(-np.abs(leanings))[: math.ceil(share * len(fractional))]
+        batch, is_up = fractional[order], leanings[order] > 0
+        # A batch that rules out every schedule is cut down to one integer, which then goes the other way.
+        sizes = sorted({math.ceil(len(batch) / _CUT**k) for k in range(10)}, reverse=True)
+        for up in (*(is_up[:size] for size in sizes), ~is_up[:1]):
+            trial, chosen = bounds.copy(), batch[: len(up)]
+            trial[np.where(up, 0, 1), chosen] = np.floor(values[chosen]) + up
+            if (answer := solved(batch, trial)).verdict != "infeasible":
+                bounds = trial
+                break
+    return NOTHING

@@ -32,6 +32,9 @@ class Answer(NamedTuple):
     bound: float  # proven; −inf without one
 
 
+NOTHING = Answer("stopped", None, math.inf, -math.inf)
+
+
 class Highs:
     """`options` are HiGHS's own."""
 
@@ -100,14 +103,17 @@ class Highs:
     def basis(self, basis: Any) -> None:
         self._highs.setBasis(basis)
 
-    def solve(self, seconds: float = math.inf, watch: Watch | None = None) -> Answer:
+    def solve(
+        self, seconds: float = math.inf, watch: Watch | None = None, pivots: int | None = None
+    ) -> Answer:
+        """An LP gives up its basis after `pivots`, and begins anew."""
         highs = self._highs
         if self.is_refused or seconds <= 0:
-            return Answer("stopped", None, math.inf, -math.inf)
+            return NOTHING
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         if watch is not None:
             self._subscribe(watch)
-        self._run()
+        self._run(pivots)
         highs.clearCallbacks()
         if highs.getModelStatus() in (_Status.kUnboundedOrInfeasible, _Status.kUnbounded):
             return self._without_cost()
@@ -142,9 +148,17 @@ class Highs:
         self._run()
         return _VERDICTS.get(self._highs.getModelStatus(), "stopped"), self._highs.getObjectiveValue()
 
-    def _run(self) -> None:
+    def _run(self, pivots: int | None = None) -> None:
         """An LP that breaks down is solved afresh by the interior-point method."""
         highs = self._highs
+        if pivots is not None:
+            _, usual = highs.getOptionValue("simplex_iteration_limit")
+            highs.setOptionValue("simplex_iteration_limit", pivots)
+            _run_alone(highs)
+            highs.setOptionValue("simplex_iteration_limit", usual)
+            if highs.getModelStatus() not in _BREAKDOWNS:
+                return
+            highs.clearSolver()
         _run_alone(highs)
         if not self._is_mixed and highs.getModelStatus() in _BREAKDOWNS:
             self.breakdowns += 1

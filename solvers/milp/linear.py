@@ -10,6 +10,7 @@ from scipy import sparse
 from hydromodel.translator.graph.program import Program
 
 ONE = -1  # in a row's terms, the column that stands for the number 1
+_DUAL_TOLERANCE = 1e-7  # as HiGHS has it
 Terms = Iterable[tuple[int, float]]
 
 
@@ -45,6 +46,21 @@ class LinearProgram:
             row_lower=np.append(self.row_lower, lower),
             row_upper=np.append(self.row_upper, upper),
         )
+
+    def signed(self, duals: np.ndarray) -> np.ndarray:
+        """Without those that put a price on a limit which their row does not have."""
+        return np.where(np.isfinite(np.where(duals > 0, self.row_lower, self.row_upper)), duals, 0.0)
+
+    def lagrangian(self, duals: np.ndarray) -> tuple[float, np.ndarray]:
+        """A lower bound from any duals, however inexact, and the reduced costs (Neumaier and Shcherbina 2004)."""
+        duals = self.signed(duals)
+        sides = np.where(duals > 0, self.row_lower, self.row_upper)
+        costs = self.cost - duals @ self.matrix
+        ends = np.where(costs > 0, self.lower, self.upper)
+        costs[np.isinf(ends) & (np.abs(costs) <= _DUAL_TOLERANCE)] = 0.0
+        return float(
+            self.offset + duals @ np.where(duals, sides, 0.0) + costs @ np.where(costs, ends, 0.0)
+        ), costs
 
     def without_terms_below(self, weight: float) -> "LinearProgram":
         """A relaxation, in which a row's limits make room for whatever such terms can add to it."""

@@ -48,6 +48,7 @@ class Milp:
         self.fractional: np.ndarray | None = None  # the program's variables in the LP's solution
         self.rounds = 0  # of search over the whole
         self.is_rough = False  # the best point is likely to have a better neighbour
+        self.duals: tuple[LinearProgram, np.ndarray] | None = None  # the LP's, with the stage that it was of
         self.seems_infeasible = self.is_too_large = False
         self.closed_by_prices: float | None = None  # the share of the LP's gap, once they slow down
         self._settled: set[int] = set()

@@ -1,26 +1,22 @@
-"""The steps on HiGHS, in their order, and the two that are too short for files of their own."""
+"""The relaxation without its integers, and its least violation."""
 
 import math
 from typing import Any
 
 from hydromodel.feasibility import TOLERANCE
 from hydromodel.solvers.loop.scheduler import Phase, Step
+from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.loop.structure import Structure
-from hydromodel.solvers.milp.branch_and_bound import BranchAndBound
-from hydromodel.solvers.milp.diving import Diving
 from hydromodel.solvers.milp.engine import Highs
 from hydromodel.solvers.milp.fix_and_solve import fix_and_solve
-from hydromodel.solvers.milp.neighbourhoods import NeighbourhoodSearch
 from hydromodel.solvers.milp.problem import Milp, Root
-from hydromodel.solvers.milp.successive import SuccessiveLp
 from hydromodel.solvers.milp.symmetry import Aggregation
 from hydromodel.solvers.run import Run
 
 _ROOT_ROUNDS = 6  # of tangents on the LP; they are cheap there, and later ones gain little
 _LARGE = 1500  # integers; with more, HiGHS takes long to its first good solution, and diving goes first
-_MANY_WITH_PRODUCTS = 400  # integers; a search of such a relaxation pays only if most of the time is left
 # Steadier than simplex on a large LP, where no basis is needed.
-_INTERIOR: dict[str, Any] = {"solver": "ipx", "run_crossover": "off"}
+_INTERIOR: dict[str, Any] = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": 1e-5}
 
 
 class RootLp(Step):
@@ -32,32 +28,18 @@ class RootLp(Step):
     def applies(cls, structure: Structure) -> bool:
         return structure.leader == "highs"
 
+    def is_ready(self) -> bool:
+        state = self.state
+        return not self.taken and (
+            state.wants_bound or not (state.is_feasible and state.structure.has_many_products)
+        )
+
     def step(self, budget: Run) -> None:
-        state, milp, last = self.state, self.state.shared(Milp), -math.inf
-        relaxation, is_large = milp.relaxation, milp.integers > _LARGE
-        is_served = relaxation.has_products and state.is_feasible  # by successive linear programming
-        if state.is_feasible:
-            relaxation.add_breakpoints(state.values, may_branch=False)
-        for _ in range(_ROOT_ROUNDS if relaxation.has_terms or is_large else 0):
-            stage, options = relaxation.stage, _INTERIOR if is_large and is_served else {}
-            aggregation = Aggregation(stage.program)
-            highs = Highs(aggregation.program.relaxed(), **milp.options, **options)
-            answer = highs.solve(state.budget().seconds_left, lambda *_: state.watch())
-            state.solves += 1
-            if answer.verdict != "solved" or answer.point is None:
-                break
-            state.prove(answer.bound)
-            values = aggregation.spread(answer.point)
-            milp.fractional = values[: state.program.size]
-            if aggregation.program.integer.sum() > _LARGE and not is_served:
-                milp.root = Root(stage, aggregation, highs, answer)
-            # In a large program with products, their envelopes set the bound, and tangents do not.
-            is_last = answer.bound - last < 1e-5 * abs(answer.bound) or (is_large and is_served)
-            has_changed, last = relaxation.tighten(values, may_branch=False), answer.bound
-            if is_last or not has_changed or state.stop or budget.halt:
-                break
-        has_time = state.run.time_limit is not None and state.run.share_used() < 0.4
-        milp.is_too_large = is_served and milp.integers > _MANY_WITH_PRODUCTS and not has_time
+        milp = self.state.shared(Milp)
+        milp.is_too_large = (
+            self.state.is_feasible and milp.relaxation.has_products and self.state.structure.has_many_products
+        )
+        solve_root(self.state, budget)
 
     def conclude(self) -> None:
         state = self.state
@@ -66,6 +48,36 @@ class RootLp(Step):
             state.notes.append(
                 "HiGHS needs finite bounds on the variables of nonlinear terms that are not convex"
             )
+
+
+def solve_root(state: State, part: Run) -> None:
+    """`part` only limits the rounds after the first."""
+    milp, last = state.shared(Milp), -math.inf
+    relaxation, is_large = milp.relaxation, milp.integers > _LARGE
+    if state.is_feasible:
+        relaxation.add_breakpoints(state.values, may_branch=False)
+    for _ in range(_ROOT_ROUNDS if relaxation.has_terms or is_large else 0):
+        stage, options = relaxation.stage, _INTERIOR if milp.is_too_large else {}
+        aggregation = Aggregation(stage.program, not milp.is_too_large)
+        highs = Highs(aggregation.program.relaxed(), **milp.options, **options)
+        answer = highs.solve(state.budget().seconds_left, lambda *_: state.watch())
+        state.solves += 1
+        if answer.verdict != "solved" or answer.point is None:
+            break
+        milp.duals = (
+            None if aggregation.is_smaller else (stage.program, stage.program.signed(highs.row_duals))
+        )
+        # An interior point's cost lies above the optimum, so it is no bound.
+        state.prove(stage.program.lagrangian(highs.row_duals)[0] if options else answer.bound)
+        values = aggregation.spread(answer.point)
+        milp.fractional = values[: state.program.size]
+        if aggregation.program.integer.sum() > _LARGE and not milp.is_too_large:
+            milp.root = Root(stage, aggregation, highs, answer)
+        # In a large program with products, their envelopes set the bound, and tangents do not.
+        is_last = answer.bound - last < 1e-5 * abs(answer.bound) or milp.is_too_large
+        has_changed, last = relaxation.tighten(values, may_branch=False), answer.bound
+        if is_last or not has_changed or state.stop or part.halt:
+            break
 
 
 class ElasticRelaxation(Step):
@@ -97,7 +109,3 @@ class ElasticRelaxation(Step):
             is_confirmed = answer.verdict == "infeasible" or (milp.seems_infeasible and not budget.halt)
         if (is_confirmed or answer.bound > TOLERANCE * 10) and not state.is_feasible:
             state.prove(math.inf)
-
-
-MILP_STEPS: list[type[Step]] = [SuccessiveLp, RootLp, Diving, BranchAndBound, ElasticRelaxation]
-WITH_NEIGHBOURHOODS = [*MILP_STEPS, NeighbourhoodSearch]

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from hydromodel.solvers.highs_steps import WITH_NEIGHBOURHOODS
 from hydromodel.solvers.local.nlp import Nlp
 from hydromodel.solvers.loop.scheduler import Step, take_steps
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.loop.structure import Structure
 from hydromodel.solvers.milp.fix_and_solve import fix_and_solve
 from hydromodel.solvers.milp.restating.envelopes import convex_relaxation
-from hydromodel.solvers.milp.steps import WITH_NEIGHBOURHOODS
 from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.program import Program
 from hydromodel.translator.structure.gates import find_gates
@@ -31,7 +31,11 @@ class Alternation(Step):
     @classmethod
     def applies(cls, structure: Structure) -> bool:
         is_large = structure.program.size > _LARGEST_SMOOTH_PART and structure.leader == "highs"
-        return is_large and _smooth_part(structure.program).sum() > _LARGEST_SMOOTH_PART
+        return (
+            is_large
+            and not structure.has_tables
+            and _smooth_part(structure.program).sum() > _LARGEST_SMOOTH_PART
+        )
 
     def is_ready(self) -> bool:
         return not self.taken or self._point is not None

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from hydromodel.solvers.highs_steps import WITH_NEIGHBOURHOODS
 from hydromodel.solvers.local.steps import NLP_STEPS, SEARCH_STEPS
 from hydromodel.solvers.loop.scheduler import Step, take_steps
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.loop.structure import Structure
-from hydromodel.solvers.milp.steps import WITH_NEIGHBOURHOODS
 from hydromodel.solvers.outer.cone import lifted
 from hydromodel.solvers.outer.lifting import Lifted, users
 from hydromodel.solvers.outer.tangents import ContinuousSolve, Cut, inner_rows

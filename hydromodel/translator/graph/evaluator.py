@@ -160,6 +160,14 @@ class Evaluator:
         partials.eliminate_zeros()  # so that an undefined branch that is not taken stays out
         return sparse.csr_array(_pulled_back(self._picking(roots), partials)[:, inputs])
 
+    def uses(self, roots: Any, nodes: Any) -> sparse.csr_array:
+        """A row for each root, with an entry for each of the nodes that lies below it."""
+        links = abs(self._sums[2])
+        for batch in self._batches:
+            for args in batch.args if batch.op != "sum" else ():
+                links = links + self._picking(batch.nodes).T @ self._picking(args)
+        return sparse.csr_array(_pulled_back(self._picking(roots), sparse.csr_array(links))[:, nodes])
+
     def _partials(self, values: np.ndarray) -> sparse.csr_array:
         entries = [np.zeros((3, 0))]
         with np.errstate(all="ignore"):

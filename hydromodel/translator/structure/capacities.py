@@ -7,6 +7,9 @@ balance, a reserve row and every unit's limit to find out.
 from collections import defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+from scipy import sparse
+
 from hydromodel.translator.graph.algebra import affine
 from hydromodel.translator.graph.program import Program
 from hydromodel.translator.structure.gates import Gate
@@ -17,7 +20,10 @@ Cover = tuple[dict[int, float], float]  # Σ weight × variable ≥ the number
 def covers(program: Program, gates: dict[int, Gate]) -> Iterator[Cover]:
     """From each equality over several switched variables, alone and added to each inequality beside it."""
     balances, others = [], defaultdict[int, list[Cover]](list)
-    for row in program.rows if gates else ():
+    switched = np.array([[x, gate.switch] for x, gate in gates.items()], dtype=int).reshape(-1, 2).T
+    by_switch = sparse.csr_array((np.ones(len(gates)), tuple(switched)), shape=(program.size,) * 2)
+    counts = np.diff((abs(program.forms.weights[:-1, : program.size]) @ by_switch).indptr)
+    for row in map(program.rows.__getitem__, np.flatnonzero(counts > 1)):
         form = affine(program.graph, row.node)
         switches = {gates[v].switch for v in form[0] if v in gates} if form else set()
         if form is None or len(switches) < 2 + (not row.is_equality):

@@ -3,13 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 
-from hydromodel.translator.graph.algebra import affine
 from hydromodel.translator.graph.program import Program
+from hydromodel.translator.structure.propagation import linear_rows
 
 Cap = tuple[tuple[int, float], ...]  # binaries that exclude each other, each with the limit that it sets
 
@@ -69,13 +71,15 @@ def _gates(program: Program) -> dict[int, Gate]:
 
 
 def _homogeneous_rows(program: Program) -> Iterator[tuple[int, dict[int, float]]]:
-    """Linear inequalities that read Σ weight × variable ≤ 0."""
-    for index, row in enumerate(program.rows):
-        if not row.is_equality and (form := affine(program.graph, row.node)):
-            if row.upper == form[1]:
-                yield index, form[0]
-            if row.lower == form[1]:
-                yield index, {v: -weight for v, weight in form[0].items()}
+    """Linear inequalities with a continuous variable that read Σ weight × variable ≤ 0."""
+    (weights, constants), (_, lower, upper, _) = program.forms, program.row_table
+    signs = (1.0 * (upper == constants[:-1]) - (lower == constants[:-1])) * linear_rows(program)
+    signs *= abs(weights[:-1, : program.size]) @ (1.0 - program.integer) > 0
+    chosen = np.flatnonzero(signs)
+    rows = sparse.csr_array(sparse.diags_array(signs[chosen]) @ weights[chosen]).sorted_indices()
+    columns, numbers = rows.indices.tolist(), rows.data.tolist()
+    for index, (first, last) in zip(chosen.tolist(), pairwise(rows.indptr.tolist()), strict=True):
+        yield index, dict(zip(columns[first:last], numbers[first:last], strict=True))
 
 
 def _exclusive(caps: list[tuple[float, int]], low: float, limit: float) -> Cap:

@@ -4,12 +4,8 @@ import numpy as np
 
 from hydromodel.translator.graph.program import Program
 
-_MOST_WORK = 3e7  # entries visited in all; a chain needs one pass for each of its links
+_MOST_WORK, _WORK_OF_A_PASS = 3e7, 1e4  # entries visited in all; a chain needs one pass for each of its links
 _MARGIN = 1e-7  # relative, so that rounding never cuts off a feasible point
-
-
-def reachable_box(program: Program) -> tuple[np.ndarray, np.ndarray]:
-    return propagated(program, *program.box)
 
 
 def linear_rows(program: Program) -> np.ndarray:
@@ -20,17 +16,22 @@ def linear_rows(program: Program) -> np.ndarray:
 def propagated(program: Program, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The same bounds if the rows contradict them, which is for a solver to prove."""
     given, linear = (lower, upper), np.flatnonzero(linear_rows(program))
-    entries, (_, row_lower, row_upper, _) = program.forms.weights[linear].tocoo(), program.row_table
-    rows, columns, weights = linear[entries.row], entries.col, entries.data
-    least, most = (side[rows] - program.forms.constants[rows] for side in (row_lower, row_upper))
-    for _ in range(int(_MOST_WORK / max(entries.nnz, 1e4))):
-        low, high = np.sort([weights * lower[columns], weights * upper[columns]], axis=0)
-        ends = np.sort(
-            [
-                (least - sums_of_others(rows, high, np.inf)) / weights,
-                (most - sums_of_others(rows, low, -np.inf)) / weights,
-            ],
-            axis=0,
+    matrix = program.forms.weights[linear][:, : program.size]
+    sides = np.array(program.row_table[1:3])[:, linear] - program.forms.constants[linear]
+    by_column, awake, work = matrix.tocsc(), np.arange(len(linear)), 0.0
+    while len(awake) and work < _MOST_WORK:
+        entries = matrix[awake].tocoo()
+        rows, columns, weights, (least, most) = (
+            entries.row,
+            entries.col,
+            entries.data,
+            sides[:, awake[entries.row]],
+        )
+        work += max(entries.nnz, _WORK_OF_A_PASS)
+        low, high = _ordered(weights * lower[columns], weights * upper[columns])
+        ends = _ordered(
+            (least - sums_of_others(rows, high, np.inf)) / weights,
+            (most - sums_of_others(rows, low, -np.inf)) / weights,
         )
         ends += _MARGIN * np.maximum(1.0, np.abs(ends)) * [[-1], [1]]
         new_lower, new_upper = lower.copy(), upper.copy()
@@ -39,10 +40,13 @@ def propagated(program: Program, lower: np.ndarray, upper: np.ndarray) -> tuple[
         if (new_lower > new_upper).any():
             return given
         is_narrower = new_upper - new_lower < 0.999 * (upper - lower)
-        if not is_narrower.any():
-            break
-        lower, upper = np.where(is_narrower, [new_lower, new_upper], [lower, upper])
+        lower, upper = np.where(is_narrower, new_lower, lower), np.where(is_narrower, new_upper, upper)
+        awake = np.unique(by_column[:, is_narrower].indices)
     return lower, upper
+
+
+def _ordered(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.array([np.minimum(first, second), np.maximum(first, second)])
 
 
 def sums_of_others(rows: np.ndarray, parts: np.ndarray, infinity: float) -> np.ndarray:

@@ -3,10 +3,13 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from hydromodel.translator.graph.algebra import affine, quadratic
 from hydromodel.translator.graph.intervals import Interval
 from hydromodel.translator.graph.nodes import Graph
 from hydromodel.translator.graph.program import Program, Row
+from hydromodel.translator.structure.propagation import linear_rows
 
 
 @dataclass
@@ -19,8 +22,8 @@ def find_zones(program: Program) -> dict[int, Zones]:
     """By variable. Recognised are (x - a)(x - b) >= 0 and |x - m| >= h, however they are arranged."""
     lower, upper = program.box
     found: dict[int, Zones] = {}
-    for index, row in enumerate(program.rows):
-        hole = _hole(program.graph, row)
+    for index in np.flatnonzero(~linear_rows(program)).tolist():
+        hole = _hole(program.graph, program.rows[index])
         if hole is None or program.integer[hole[0]]:
             continue
         variable, start, end = hole

@@ -68,7 +68,7 @@ class Curve:
     def sampled_hull(self, sign: int, count: int) -> list[Vertex]:
         """Of sign × the function, through its edges and evenly spaced points."""
         places = [*self._edges, *np.linspace(self.low, self.high, count)[1:-1].tolist()]
-        return _hull([[(x, y) for x in places if math.isfinite(y := sign * self(x))]])
+        return lower_hull([[(x, y) for x in places if math.isfinite(y := sign * self(x))]])
 
     def first_knots(self, sign: int) -> Knots:
         if sign in self._first:
@@ -163,7 +163,7 @@ class Curve:
         if is_exact and len(runs) > _MOST_RUNS:
             runs = list(_merged(runs, set(knots).difference(self.first_knots(sign))))
         if rays == [None, None]:
-            return Outline(runs if is_exact else [_hull(runs)], (None, None))
+            return Outline(runs if is_exact else [lower_hull(runs)], (None, None))
         # No binary can switch off a ray, so only a convex function may go on without end.
         (line, *others), (left, right) = runs, rays
         slopes = [s for s in (left, *map(_slope, line, line[1:]), right) if s is not None]
@@ -191,7 +191,7 @@ class Curve:
             places = np.linspace(a, b, _PARTS + 1).tolist()
             points = list(zip(places, [fa, *(at(piece.value, x) for x in places[1:-1]), fb], strict=True))
             dips = [((p + q) / 2, (fp + fq) / 2 - sag / _PARTS**2) for (p, fp), (q, fq) in pairwise(points)]
-            cell = _hull([points, dips]) if all(math.isfinite(y) for _, y in dips) else dips
+            cell = lower_hull([points, dips]) if all(math.isfinite(y) for _, y in dips) else dips
         if all(math.isfinite(y) for _, y in cell):
             return cell
         floor = min(sign * end for end in range_of(self._graph, piece.value, a, b))
@@ -243,7 +243,7 @@ def _merged(runs: list[list[Vertex]], breaks: set[float]) -> Iterator[list[Verte
     first = 0
     for last, run in enumerate(runs, start=1):
         if last == len(runs) or run[-1][0] in breaks or _is_jump(run[-1], runs[last][0]):
-            yield _hull(runs[first:last])
+            yield lower_hull(runs[first:last])
             first = last
 
 
@@ -251,7 +251,7 @@ def _is_jump(left: Vertex, right: Vertex) -> bool:
     return right[0] > left[0] or abs(right[1] - left[1]) > 1e-9 * max(1.0, abs(left[1]))
 
 
-def _hull(runs: list[list[Vertex]]) -> list[Vertex]:
+def lower_hull(runs: list[list[Vertex]]) -> list[Vertex]:
     hull: list[Vertex] = []
     for vertex in sorted(vertex for run in runs for vertex in run):
         if hull and vertex[0] == hull[-1][0]:

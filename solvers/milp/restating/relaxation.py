@@ -11,7 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from hydromodel.solvers.milp.linear import Builder, LinearProgram
 from hydromodel.solvers.milp.restating.restatement import Restatement
-from hydromodel.solvers.milp.restating.terms import CurveTerm, ProductTerm, Threshold
+from hydromodel.solvers.milp.restating.terms import CurveTerm, Threshold
 from hydromodel.solvers.milp.symmetry import classes
 from hydromodel.translator.graph.evaluator import Evaluator
 from hydromodel.translator.graph.program import Program
@@ -25,9 +25,11 @@ class Stage(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, program: Program) -> None:
+    """With a `box`, it relaxes only the points whose products' factors lie within that."""
+
+    def __init__(self, program: Program, box: np.ndarray | None = None) -> None:
         with PauseGC():
-            self._program, self._restated = program, Restatement(program)
+            self._program, self._restated = program, Restatement(program, box)
         self._terms = list(self._restated.terms.values())
         self._curve_terms = [term for term in self._terms if isinstance(term, CurveTerm)]
         self._nodes = np.array(self._restated.nodes, dtype=int)
@@ -35,12 +37,17 @@ class Relaxation:
         self._twins: dict[int, list[Any]] = {}
 
     @property
+    def factors(self) -> np.ndarray:
+        """The variables whose ranges decide how close the products' envelopes are."""
+        return np.array(self._restated.factors, dtype=int)
+
+    @property
     def has_terms(self) -> bool:
         return bool(self._terms)
 
     @property
     def has_products(self) -> bool:
-        return any(isinstance(term, ProductTerm) for term in self._terms)
+        return len(self._curve_terms) < len(self._terms)
 
     @property
     def is_branching(self) -> bool:
@@ -56,8 +63,8 @@ class Relaxation:
         """No relaxation, but a closer model: each product's steadier factor keeps near a true point."""
         values, cells = self._columns(point), {}
         for term in self._terms:
-            if isinstance(term, ProductTerm) and math.isfinite(width := term.reach[1] - term.reach[0]):
-                x, radius = values[term.x], share * width
+            if not isinstance(term, CurveTerm) and math.isfinite(width := term.reach[1] - term.reach[0]):
+                x, radius = values[term.steady], share * width
                 cells[term.y] = max(x - radius, term.reach[0]), min(x + radius, term.reach[1])
         return self._built(cells) if cells else self.stage
 
@@ -176,8 +183,7 @@ class Relaxation:
     def _built(self, cells: dict[int, tuple[float, float]]) -> Stage:
         builder, thresholds = Builder(self._restated.base), list(self._restated.thresholds)
         for term in self._terms:
-            is_narrowed = isinstance(term, ProductTerm) and term.y in cells
-            thresholds += term.emit(builder, cells[term.y]) if is_narrowed else term.emit(builder)  # type: ignore[call-arg]
+            thresholds += term.emit(builder, cells[term.y]) if term.y in cells else term.emit(builder)  # type: ignore[call-arg]
         return Stage(builder.build(), thresholds)
 
     def _columns(self, point: np.ndarray) -> np.ndarray:

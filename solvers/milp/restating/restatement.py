@@ -11,7 +11,8 @@ import numpy as np
 from hydromodel._halting import checkpoint
 from hydromodel.solvers.milp.linear import ONE, Builder, linear_program
 from hydromodel.solvers.milp.restating.curves import Curve, Outline
-from hydromodel.solvers.milp.restating.pieces import UnsplittableError, X
+from hydromodel.solvers.milp.restating.pieces import UnsplittableError, X, value_at
+from hydromodel.solvers.milp.restating.surfaces import Surface, SurfaceTerm, parted
 from hydromodel.solvers.milp.restating.terms import (
     OVER,
     UNDER,
@@ -28,7 +29,7 @@ from hydromodel.translator.graph.nodes import Graph, Node
 from hydromodel.translator.graph.program import Program
 from hydromodel.translator.structure.capacities import covers
 from hydromodel.translator.structure.gates import Gate, binaries, find_gates
-from hydromodel.translator.structure.propagation import reachable_box
+from hydromodel.translator.structure.propagation import propagated
 from hydromodel.translator.structure.zones import find_zones
 
 Form = dict[int, float]  # weights by column, and the constant under ONE
@@ -36,21 +37,23 @@ _SEVERAL = -2  # in place of the one leaf that a node depends on
 _EVERYTHING = (-math.inf, math.inf)
 _MOST_CURVES = 2000  # with more, none starts with tangents between its ends
 _MOST_BINARIES = 2000  # for curves, in a first relaxation
+_RANGE_STEPS = 32
 _LARGEST_QUADRATIC = 300  # variables; a larger one is not worth its dense factors
 
 
 class Restatement:
     """The program's variables are the first columns. `base` has every row that never changes."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, box: np.ndarray | None = None) -> None:
         self.graph, self._builder = program.graph.copy(), Builder()
         self.nodes = list(range(program.size))  # the node that each column equals
-        self.terms: dict[int, CurveTerm | ProductTerm] = {}  # by their columns
+        self.terms: dict[int, CurveTerm | ProductTerm | SurfaceTerm] = {}  # by their columns
         self.branches: dict[int, int] = {}  # the binary that says whether a test holds, by the test's column
         self.thresholds: list[Threshold] = []
         self.implied: list[int] = []  # rows of `base` that others imply
         self.row_numbers: list[int] = []  # in `base`, of the rows that a best attempt may miss
         self.row_scales: list[float] = []
+        self.factors: list[int] = []
         if program.is_linear and not program.integer.any():
             self.base = linear_program(program)
             self.row_numbers, self.row_scales = [*range(len(program.rows))], program.row_table.scales.tolist()
@@ -58,10 +61,11 @@ class Restatement:
         self._gates, self._is_binary = find_gates(program), binaries(program).tolist()
         self._columns: dict[Any, int] = {}
         self._curves: dict[Any, Curve | None] = {}
+        self._surfaces: dict[Any, Surface] = {}
         self._leaves: dict[int, int] = {}
         self._guarded = program.guarded_nodes()
         for low, high, integer in zip(
-            *(side.tolist() for side in (*self._box(program), program.integer)), strict=True
+            *(side.tolist() for side in (*self._box(program, box), program.integer)), strict=True
         ):
             self._builder.column(low, high, integer)
         program_gates = dict(self._gates)
@@ -86,13 +90,14 @@ class Restatement:
         self._spare_binaries()
         self.base = self._builder.build(objective.items())
 
-    def _box(self, program: Program) -> np.ndarray:
+    def _box(self, program: Program, known: np.ndarray | None) -> np.ndarray:
         """An envelope is as loose as its factors' ranges are wide, so theirs are narrowed first."""
         box, (products, _) = np.array(program.box), program.evaluator.arguments("mul")
         pairs = (self.graph.nodes[number].args for number in products.tolist())
         factors = [arg for pair in pairs if self._leaf_of(pair[0]) != self._leaf_of(pair[1]) for arg in pair]
         if own := [v for v in self.graph.leaves(*factors) if v not in self._gates and not program.integer[v]]:
-            box[:, own] = np.array(reachable_box(program))[:, own]
+            reachable = propagated(program, *(box if known is None else known))
+            self.factors, box[:, own] = own, _rounded_outwards(np.array(reachable)[:, own], box[:, own])
         return box
 
     def _add_zones(self, program: Program) -> set[int]:
@@ -131,6 +136,8 @@ class Restatement:
             node = self.graph.nodes[atom]
             if node.op == "leaf":
                 form[atom] += weight
+            elif node.op == "mul" and (column := self._surface(atom)) is not None:
+                form[column] += weight
             elif node.op == "mul" and all(map(self._is_affine, node.args)) and not self._is_switched(node):
                 left, right = map(self._form, node.args)
                 for a, p in left.items():
@@ -264,8 +271,7 @@ class Restatement:
         if form is not None and form.hessian.any() and max(form.leaves) < len(self._is_binary):
             box = np.array([self._range(leaf) for leaf in form.leaves]).T
             if np.isfinite(box).all():
-                (low, high), (least, most) = self._range(column), form.range(*box)
-                self._builder.lower[column], self._builder.upper[column] = max(low, least), min(high, most)
+                self._narrowed(column, *form.range(*box))
         return column
 
     def _column_of(self, form: Form) -> int:
@@ -312,6 +318,53 @@ class Restatement:
         if gate is not None and curve.at_zero == 0:
             self._gates[y] = Gate(gate.switch, low, high)
         return y
+
+    def _surface(self, number: int) -> int | None:
+        """The column of a product of which one factor is a function of one variable, as f(x) × (a(x) + h)."""
+        if ("surface", number) in self._columns or self._leaf_of(number) != _SEVERAL:
+            return self._columns.get(("surface", number))
+        graph, args = self.graph, self.graph.nodes[number].args
+        sides = [(x, *pair) for pair in (args, args[::-1]) if (x := self._leaf_of(pair[0])) >= 0]
+        sides = [side for side in sides if not self._builder.integer[side[0]]]
+        if not sides or number in self._guarded or self._is_switched(graph.nodes[number]):
+            return None
+        x, factor, other = max(
+            sides, key=lambda s: (s[0] in self._gates, _relative_width(*self._range(s[0])))
+        )
+        if all(map(self._is_affine, args)) and len(graph.leaves(other)) == 1:
+            return None  # it may be part of a convex quadratic
+        if not 0 < (reach := self._range(x))[1] - reach[0] < math.inf:
+            return None
+        addend, rest, mixed = parted(graph, other, x, self._leaf_of, self._range)
+        own = Graph(1)
+        roots = own.substituted(graph, [factor, addend], {x: X})
+        if not {node.op for node in own.nodes} <= {"leaf", "sum", "mul", "abs"}:
+            return None
+        gate = self._gates.get(x) if not value_at(own, roots[0], 0.0) else None
+        form, reach = self._form(rest), reach if gate is None else gate[1:3]
+        for node, (least, most) in mixed:
+            form[self._narrowed(self._column_of(self._form(node)), least, most)] += 1.0
+        heads = self._range(head := self._column_of(form))
+        if not math.isfinite(heads[1] - heads[0]) or reach[0] == reach[1]:
+            return None
+        if (key := (tuple(own.nodes), *roots, reach)) not in self._surfaces:
+            try:
+                self._surfaces[key] = Surface(own, *roots, reach, heads[0])
+            except UnsplittableError:
+                return None
+        surface = self._surfaces[key]
+        values = [y for h in heads for _, y in surface.hull(surface.first_knots, h)]
+        y = self._new(number, (min(values + [0.0] * bool(gate)), max(values + [0.0] * bool(gate))))
+        self._columns["surface", number] = y
+        self.terms[y] = SurfaceTerm(y, x, head, heads, surface, gate, surface.first_knots)
+        if gate is not None:
+            self._gates[y] = Gate(gate.switch, min(values), max(values))
+        return y
+
+    def _narrowed(self, column: int, least: float, most: float) -> int:
+        low, high = self._range(column)
+        self._builder.lower[column], self._builder.upper[column] = max(low, least), min(high, most)
+        return column
 
     def _product(self, a: int, b: int) -> int:
         node = self.graph.multiply(self.nodes[a], self.nodes[b])
@@ -384,6 +437,14 @@ class Restatement:
 def _add(form: Form, other: Form, factor: float) -> None:
     for column, weight in other.items():
         form[column] += factor * weight
+
+
+def _rounded_outwards(ranges: np.ndarray, widest: np.ndarray) -> np.ndarray:
+    """By a small share of their widths, so that many periods have the same ranges and share their curves."""
+    with np.errstate(all="ignore"):
+        step = np.exp2(np.floor(np.log2((ranges[1] - ranges[0]) / _RANGE_STEPS)))
+        rounded = np.array([np.floor(ranges[0] / step), np.ceil(ranges[1] / step)]) * step
+    return np.clip(np.where(np.isfinite(rounded), rounded, ranges), *widest)
 
 
 def _relative_width(low: float, high: float) -> float:

@@ -14,7 +14,7 @@ from hydromodel.translator.structure.gates import Gate
 
 UNDER, OVER = 1, -1  # the term's column may not be under its true value; or not over it
 _PLAIN_MISS = 1e-4  # relative: more than any tolerance of HiGHS explains
-_MISS = 1e-9  # relative: less is rounding
+MISS = 1e-9  # relative: less is rounding
 
 
 class Threshold(NamedTuple):
@@ -68,7 +68,7 @@ class CurveTerm:
             value = share * self.curve(x) + (0.0 if share == 1 else (1 - share) * self.curve.at_zero)
             miss = (value - point[self.y]) / max(1.0, abs(value))
         for sign, side in self.sides.items():
-            if is_true or not sign * miss <= _MISS:
+            if is_true or not sign * miss <= MISS:
                 is_exact = side.is_exact or (may_branch and not is_true)
                 new = Side(self.curve.with_knot(side.knots, x), is_exact)
                 if new == side and side.is_exact and not is_true and sign * miss > _PLAIN_MISS:
@@ -155,6 +155,10 @@ class ProductTerm:
     knots: Knots = ()
     signs: set[int] = field(default_factory=set)
 
+    @property
+    def steady(self) -> int:
+        return self.x
+
     def need(self, sign: int, is_pressed: bool) -> None:
         self.signs.add(sign)
 
@@ -191,7 +195,7 @@ class ProductTerm:
     def tightened(self, point: np.ndarray, is_true: bool, may_branch: bool) -> Knots:
         x, value = float(point[self.x]), float(point[self.x] * point[self.other])
         miss, width = (value - point[self.y]) / max(1.0, abs(value)), self.reach[1] - self.reach[0]
-        is_broken = may_branch and not is_true and any(sign * miss > _MISS for sign in self.signs)
+        is_broken = may_branch and not is_true and any(sign * miss > MISS for sign in self.signs)
         is_bounded = math.isfinite(width + self.other_reach[1] - self.other_reach[0])
         is_new = min(abs(x - knot) for knot in (*self.knots, *self.reach)) > 1e-6 * width
         return (x,) if is_broken and is_bounded and is_new else ()

@@ -11,11 +11,11 @@ from hydromodel.solvers import solve_model
 from hydromodel.solvers.bounds.blocks import divided
 from hydromodel.solvers.bounds.branch_and_price import BranchAndPrice
 from hydromodel.solvers.bounds.steps import BOUND_STEPS
+from hydromodel.solvers.highs_steps import WITH_NEIGHBOURHOODS
 from hydromodel.solvers.loop.scheduler import take_steps
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.milp.engine import Highs
 from hydromodel.solvers.milp.restating.relaxation import Relaxation
-from hydromodel.solvers.milp.steps import WITH_NEIGHBOURHOODS
 from hydromodel.solvers.run import Run
 from hydromodel.translator import read_model
 

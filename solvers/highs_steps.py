@@ -1,0 +1,22 @@
+"""The steps on HiGHS, in their order."""
+
+from hydromodel.solvers.bounds.ranges import RangeTightening
+from hydromodel.solvers.bounds.spans import SpanSearch
+from hydromodel.solvers.loop.scheduler import Step
+from hydromodel.solvers.milp.branch_and_bound import BranchAndBound
+from hydromodel.solvers.milp.diving import Diving
+from hydromodel.solvers.milp.neighbourhoods import NeighbourhoodSearch
+from hydromodel.solvers.milp.steps import ElasticRelaxation, RootLp
+from hydromodel.solvers.successive.steps import Repair, SuccessiveLp
+
+MILP_STEPS: list[type[Step]] = [
+    Repair,
+    SuccessiveLp,
+    RootLp,
+    Diving,
+    RangeTightening,
+    SpanSearch,
+    BranchAndBound,
+    ElasticRelaxation,
+]
+WITH_NEIGHBOURHOODS = [*MILP_STEPS, NeighbourhoodSearch]

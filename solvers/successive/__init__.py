@@ -1,0 +1,1 @@
+"""Successive linear programming: schedules from small linear models of a program near one point."""

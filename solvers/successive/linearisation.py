@@ -1,0 +1,108 @@
+"""The live LP of the local model, and the way from one of its solutions to a true point."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hydromodel.solvers.loop.state import State
+from hydromodel.solvers.milp.diving import dive
+from hydromodel.solvers.milp.engine import NOTHING, Answer, Highs
+from hydromodel.solvers.milp.linear import LinearProgram
+from hydromodel.solvers.milp.problem import QUICK
+from hydromodel.solvers.successive.local_model import LocalModel
+
+_BATCH_SHARE = 0.5  # of the fractional integers; smaller batches take longer and gain nothing on rivers
+_WARM_PIVOTS = 0.1  # for each row; a basis that needs more is worse than none, since it rules out presolve
+_POLISHING = (0.05, 0.01)  # radii of the steps in which the heads settle
+_CLOSING, _WIDENING, _MOST_STEPS = 30.0, 6.0, 14  # of the radius, until the rows hold
+_LARGEST_COST = 1e5  # of a column: a far sample can cost so much that the simplex method cycles
+
+
+class Linearisation:
+    """`program` is the last local model with free integers, `highs` holds it, and `root` is its LP's answer."""
+
+    program: LinearProgram
+    highs: Highs
+
+    def __init__(self, state: State) -> None:
+        self._state, self.model, self.root = state, LocalModel(state.program), NOTHING
+        self._duals, self._basis = np.zeros(len(state.program.rows)), None
+
+    def relax(self, point: np.ndarray) -> np.ndarray | None:
+        """Linearise at a point, and return the program's variables in the solution of that LP."""
+        self.program = self.model.at(point, self._duals)
+        self.highs, self.root = self._solve(self.program, self._basis if self._duals.any() else None)
+        self._state.solves += 1
+        if self.root.verdict != "solved" or self.root.point is None:
+            return None
+        # The first duals move every price on a volume at once, which leaves nothing of the basis.
+        self._duals, self._basis = self.highs.row_duals, self.highs.basis if self._duals.any() else None
+        return self.root.point[: len(point)]
+
+    def dive(self, noise: float | None, program: LinearProgram | None = None) -> Answer:
+        """In `program`, if that is the last one with narrower bounds on its integers."""
+        state = self._state
+        part = state.budget() if state.is_feasible else state.clock
+        return dive(state, part, program or self.program, self.highs, _BATCH_SHARE, noise)
+
+    def first_solution(self, program: LinearProgram | None = None) -> Answer:
+        """By the cheapest of three ways that gives one."""
+        for noise in (0.0, None):
+            if (answer := self.dive(noise, program)).point is not None:
+                return answer
+        state, program = self._state, program or self.program
+        highs = Highs(program, **QUICK, **_options(program), mip_max_improving_sols=1)
+        return highs.solve(state.budget(0.3).seconds_left, lambda *_: state.watch())
+
+    def nearest(self, point: np.ndarray) -> Answer:
+        """A solution that changes few of a point's integers."""
+        program, wanted = self.model.at(point, self._duals), self.model.lifted(point)
+        ways = program.integer * (1.0 * (wanted <= program.lower) - (wanted >= program.upper))
+        self.program = replace(program, cost=program.cost + ways * np.abs(program.cost).max(initial=1.0))
+        self.highs, _ = self._solve(self.program, None)
+        return self.first_solution()
+
+    def settle(self, values: np.ndarray, polishes: bool = False) -> bool:
+        """Offer the incumbent a true point with these integers, and say whether there is one.
+
+        The rows hold once the variables of their nonlinear terms stop moving, so the region for those shrinks.
+        """
+        program, basis = self._state.program, None
+        point = np.clip(
+            np.where(program.integer, np.round(values[: program.size]), values[: program.size]), *program.box
+        )
+        radii, radius = [*_POLISHING] if polishes else [], _POLISHING[-1] * _CLOSING
+        for _ in range(_MOST_STEPS):
+            if not radii:
+                held = self._solve(self.model.at(point, None, 0.0), None)[1]
+                if held.verdict == "solved" and self._offer(held):
+                    return True
+            radius = radii.pop(0) if radii else radius / _CLOSING
+            highs, answer = self._solve(self.model.at(point, None, radius), basis)
+            while answer.verdict == "infeasible" and radius < 1:
+                highs, answer = self._solve(self.model.at(point, None, radius := radius * _WIDENING), basis)
+            if answer.verdict != "solved" or answer.point is None:
+                break
+            if self._offer(answer) and not radii:
+                return True
+            point, basis = np.clip(answer.point[: program.size], *program.box), highs.basis
+        return False
+
+    def _offer(self, answer: Answer) -> bool:
+        assert answer.point is not None
+        self._state.consider(point := answer.point[: self._state.program.size])
+        return not self._state.program.judge(point)[0]
+
+    def _solve(self, program: LinearProgram, basis: Any) -> tuple[Highs, Answer]:
+        state, highs = self._state, Highs(program.relaxed(), **_options(program))
+        if basis is not None:
+            highs.basis = basis
+        pivots = None if basis is None else round(_WARM_PIVOTS * len(program.row_lower)) + 500
+        return highs, highs.solve(state.clock.seconds_left, lambda *_: state.watch(), pivots)
+
+
+def _options(program: LinearProgram) -> dict[str, Any]:
+    excess = np.abs(program.cost).max(initial=_LARGEST_COST) / _LARGEST_COST
+    return {"user_objective_scale": -math.ceil(math.log2(excess))}

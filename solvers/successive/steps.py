@@ -1,0 +1,106 @@
+"""Good points for a program with products, whose relaxation is large and loose; and repairing a warm start."""
+
+import math
+
+import numpy as np
+
+from hydromodel.solvers.loop.scheduler import Phase, Step
+from hydromodel.solvers.loop.state import State
+from hydromodel.solvers.loop.structure import Structure
+from hydromodel.solvers.milp.neighbourhoods import Windows
+from hydromodel.solvers.run import Run
+from hydromodel.solvers.successive.linearisation import Linearisation
+
+_LINEAR_TURNS = 3  # without integers; they bring the volumes near their path
+_OPENING_TURNS = 3
+_IDLE_TURNS = 3  # without a gain, which end the search in a run that has no time limit
+_GAIN = 1e-5  # relative: a turn that brings less is idle
+_NOISE = 0.2  # on the fractions by which a dive rounds
+_WINDOWS = 12  # that build on each other before their result is made true
+
+
+class Repair(Step):
+    """A warm start keeps its integers if it can, and else as many as a dive finds room for."""
+
+    name = "repair of the start"
+
+    @classmethod
+    def applies(cls, structure: Structure) -> bool:
+        return structure.leader == "highs" and (structure.free_integers.any() or structure.has_tables)
+
+    def is_ready(self) -> bool:
+        return not self.taken and self.state.run.warm_start and not self.state.is_feasible
+
+    def step(self, budget: Run) -> None:
+        state, local = self.state, self.state.shared(Linearisation)
+        start = state.values
+        if not local.settle(start) and (found := local.nearest(start).point) is not None:
+            local.settle(found)
+
+
+class SuccessiveLp(Step):
+    """A turn linearises, dives, and lets the heads settle. Later turns dive again only within windows."""
+
+    name = "successive LP"
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._point: np.ndarray | None = None  # the last LP's solution
+        self._windows: Windows | None = None
+        self._idle, self._has_failed = 0, False
+
+    @classmethod
+    def applies(cls, structure: Structure) -> bool:
+        return structure.leader == "highs" and len(structure.products) > 0
+
+    def is_ready(self) -> bool:
+        is_endless = self.state.run.time_limit is not None and self.state.structure.has_many_products
+        return not self._has_failed and (self._idle < _IDLE_TURNS or is_endless)
+
+    def step(self, budget: Run) -> None:
+        state, local = self.state, self.state.shared(Linearisation)
+        cost = state.cost if state.is_feasible else math.inf
+        if self.taken < 2 or not state.is_feasible or self._idle % _IDLE_TURNS == _IDLE_TURNS - 1:
+            self._turn(local)
+        else:
+            self._window_turn(local)
+        is_gain = state.is_feasible and state.cost < cost - _GAIN * abs(state.cost)
+        self._idle = 0 if is_gain else self._idle + 1
+        if self.taken + 1 >= _OPENING_TURNS:
+            self.phase = Phase.SEARCH
+            state.end_iteration()
+
+    def _turn(self, local: Linearisation) -> None:
+        """The first schedule comes from the first LP, whose heads are only a guess."""
+        state = self.state
+        point = state.values if self._point is None or self.taken > 1 else self._point
+        for _ in range(_LINEAR_TURNS if state.is_feasible or self.taken else 1):
+            if (found := local.relax(point)) is None:
+                self._has_failed = not state.is_feasible
+                return
+            point = self._point = found
+        answer = local.dive(_NOISE * (self.taken > 1)) if state.is_feasible else local.first_solution()
+        if answer.point is not None:
+            with state.run.timing(state.finishing.append):
+                local.settle(answer.point)
+            if self.taken:
+                local.settle(answer.point, polishes=True)
+
+    def _window_turn(self, local: Linearisation) -> None:
+        state = self.state
+        if (fractional := local.relax(state.values)) is None:
+            return
+        program, owners, held = local.program, local.model.owners, local.model.lifted(state.values)
+        self._windows = self._windows or Windows(state.program, owners[program.integer])
+        first = best = local.dive(0.0, program.fixed(program.integer, held))
+        for _ in range(_WINDOWS if program.integer.any() else 0):
+            if best.point is None or state.stop:
+                break
+            doubts = np.abs(best.point[: len(fractional)] - fractional) * state.program.integer
+            is_free = self._windows.draw(state.rng, state.settings.levy(state.rng), doubts)[owners]
+            window = program.fixed(program.integer & ~is_free, np.round(best.point))
+            best = min(best, local.dive(_NOISE, window), key=lambda answer: answer.objective)
+        if best.point is not None and (
+            best.objective < first.objective - _GAIN / 10 * abs(state.cost) or not self._idle
+        ):
+            local.settle(best.point, polishes=True)
