@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -79,7 +80,8 @@ class Prepared:
 
     def __init__(self, problem: Solvable, network: NetworkModel | None = None) -> None:
         self.problem, self._network = resolve(problem, network), network
-        self._compiled, self._last_is_feasible = Compiled(is_reused=True), False
+        self._compiled = Compiled(is_reused=True)
+        self._last: Result | None = None  # if it was feasible
         self._parameters = None if isinstance(self.problem, System) else Parameters(self.problem)
         self._compiled.compile(self.problem, network)
 
@@ -98,15 +100,23 @@ class Prepared:
                 "network: is part of what is compiled, so choose it in prepare(system, network=...)"
             )
         request = Request.of({"solver": solver, **settings})
-        if "warm_start" not in settings and request.lengths is None:
-            request.run.warm_start = self._last_is_feasible
         changes, problem = {} if changes is None else changes, self.problem
         if self._parameters is None:
             problem = problem.changed(changes)
         elif self._parameters.change(changes):
             self._compiled = Compiled(is_reused=True)
+        if "warm_start" not in settings and request.lengths is None and (last := self._last) is not None:
+            request.run.warm_start = True
+            # A linear program starts from its basis, whatever the model holds.
+            if (
+                self._parameters is None
+                and last.system
+                and last.system.horizon != problem.horizon
+                and not self._compiled.workspace.engines
+            ):
+                request = replace(request, start=last)
         result = solved(problem, self._network, request, self._compiled)
-        self._last_is_feasible = result.feasible
+        self._last = result if result.feasible else None
         return result
 
 

@@ -125,16 +125,18 @@ def _on_model(
         with run.uncounted():
             afterwards = origin.grid.prepare()
         run.set_aside(afterwards, _REPLAY_SHARE)
+    notes: list[str] = []
     if request.start is not None:
         from hydromodel.results.verification import load_start
 
-        load_start(model, request.start)
+        run.warm_start, notes = load_start(model, request.start)
     with _protocol(model, solver, request.paper) as defaults:
         papers_iterations = defaults.pop("iterations", None)
         run.iterations = papers_iterations if run.iterations is None else run.iterations
         solution = run_solver(
             model, solver, run, defaults | request.options, not is_window, not is_window, workspace
         )
+    solution = replace(solution, notes=[*notes, *solution.notes])
     if not solution.has_point:
         return empty_result(model if origin is None else origin.system, solution)
     with run.catching_interrupts():

@@ -18,25 +18,9 @@ from hydromodel.formulation.parts import Origin
 from hydromodel.results.extraction import own_variables
 from hydromodel.results.verification import states
 from hydromodel.results.verification.rounding import Uncertainty
-from hydromodel.results.verification.schedule import Schedule, read_schedule
+from hydromodel.results.verification.schedule import Schedule
 
 _POWER_FLOW_SAMPLES = 8
-
-
-def load_start(model: Model, source: Any) -> None:
-    """Give a model the values of an earlier result, as a solver's starting point."""
-    origin = origin_of(model)
-    schedule = read_schedule(source, origin.system if origin else None, exact=True)
-    if origin is None:
-        load_own_variables(model, schedule)
-        return
-    for name, variable in own_variables(model, ()).items():
-        if name in schedule.variables:
-            _put(variable, schedule.variables[name])
-    decisions = Decisions(model, origin, schedule)
-    decisions.load_units()
-    if schedule.network.get("model", "ac" if schedule.network else "none") == origin.network != "none":
-        decisions.load_network()
 
 
 def load_own_variables(model: Model, schedule: Schedule) -> list[Any]:
@@ -50,11 +34,11 @@ def load_own_variables(model: Model, schedule: Schedule) -> list[Any]:
         raise InputError(f"{schedule.place}: has no values for the model's own variables")
     for name, variable in variables.items():
         if name in schedule.variables or id(variable) in declared:
-            _put(variable, schedule.variables.get(name))
+            put(variable, schedule.variables.get(name))
     return [variable for variable in variables.values() if id(variable) not in declared]
 
 
-def _put(variable: Any, value: float | None) -> None:
+def put(variable: Any, value: float | None) -> None:
     if not variable.fixed and variable.ctype is pyo.BooleanVar:
         variable.set_value(bool(value))
     elif not variable.fixed:
@@ -68,7 +52,7 @@ class Decisions:
         self.model, self.origin, self.schedule = model, origin, schedule
         self.uncertainty = Uncertainty()
         self.taken: list[Any] = []  # the variables that were set from the schedule
-        self._missing: list[str] = []
+        self.missing: list[tuple[str, str]] = []  # each unit that lacks a series, and what to say of it
         self._devices = [each for each in origin.system.all_devices if each not in origin.system.markets]
 
     def load_units(self) -> None:
@@ -76,10 +60,10 @@ class Decisions:
         for component, key in (("spill", "spill"), ("pump_power", "pump_mw"), ("shed_load", "shedding")):
             for (name, t), variable in model.component(component).items():
                 if not self._take(variable, key, name, t):
-                    _put(variable, 0.0)
+                    put(variable, 0.0)
         for (name, t), pumping in getattr(model, "pumping", {}).items():
             is_stated = self._states("pump_on", name) and self.schedule.series["pump_on", name][t - 1] > 0.5
-            _put(pumping, float(is_stated or model.pump_power[name, t].value > TOLERANCE))
+            put(pumping, float(is_stated or model.pump_power[name, t].value > TOLERANCE))
         for unit in system.renewables:
             for t in model.periods if unit.curtailable else ():
                 self._curtail(unit.name, t, unit.available(t))
@@ -91,16 +75,17 @@ class Decisions:
             for t in model.periods:
                 self._derive(model.hydro_power[plant.name, t], _turbine(plant), (plant.name, t), "power_mw")
         self._load_thermal()
-        if self._missing:
-            raise InputError(*shortened([f"{self.schedule.place}: {line}" for line in self._missing], 20))
         self._offer_reserve()
+
+    def _set(self, variable: Any, value: float) -> None:
+        put(variable, value)
 
     def _states(self, key: str, name: str) -> bool:
         return (key, name) in self.schedule.series
 
     def _take(self, variable: Any, key: str, name: str, t: int) -> bool:
         if stated := self._states(key, name):
-            _put(variable, self.schedule.series[key, name][t - 1])
+            self._set(variable, self.schedule.series[key, name][t - 1])
             self.uncertainty.set(variable, self.schedule.half_width((key, name), t))
             self.taken.append(variable)
         return stated
@@ -108,7 +93,11 @@ class Decisions:
     def _curtail(self, name: str, t: int, available: float) -> None:
         variable = self.model.curtailment[name, t]
         if not self._take(variable, "curtailed_mw", name, t):
-            _put(variable, available - variable.value if self._take(variable, "power_mw", name, t) else 0.0)
+            given = self.schedule.series.get(("power_mw", name))
+            self._set(variable, 0.0 if given is None else available - given[t - 1])
+            if given is not None:
+                self.uncertainty.set(variable, self.schedule.half_width(("power_mw", name), t))
+                self.taken.append(variable)
 
     def _load_water(self, plant: HydroPlant) -> bool:
         """One series is the decision, and the equations give the other two.
@@ -121,7 +110,7 @@ class Decisions:
         usable += ["volume"] if plant.volume is not None else []
         decision = next((key for key in usable if self._states(key, name)), None)
         if decision is None and not plant.run_of_river:
-            self._missing.append(f"hydro plant '{name}' needs its {' or '.join(usable)}")
+            self.missing.append((name, f"hydro plant '{name}' needs its {' or '.join(usable)}"))
             return False
         if decision == "power_mw":
             for t in model.periods:
@@ -151,7 +140,7 @@ class Decisions:
             found = device.recover(stated)
             if absent := [key for key in offer.decisions if key not in found and key in offer.series]:
                 other = "power_mw, or its " if set(absent) <= set(device.recover({"power_mw": 0.0})) else ""
-                self._missing.append(f"{device.noun} '{name}' needs its {other}{' and '.join(absent)}")
+                self.missing.append((name, f"{device.noun} '{name}' needs its {other}{' and '.join(absent)}"))
                 return
             widths = {key: width for key in stated if (width := self.schedule.half_width((key, name), t))}
             moved = [
@@ -161,7 +150,7 @@ class Decisions:
             ]
             for key, component in offer.decisions.items():
                 if (name, t) in (variables := model.component(component)):
-                    _put(variable := variables[name, t], found[key])
+                    self._set(variable := variables[name, t], found[key])
                     if not variable.is_integer():
                         self.uncertainty.set(
                             variable, max((abs(x[key] - found[key]) for x in moved), default=0.0)
@@ -183,11 +172,11 @@ class Decisions:
             is_moving = [abs(x.value) > TOLERANCE + self.uncertainty.of(x) for x in amounts]
             on = states.inferred(table, is_moving, [limits(t)[0] <= 0 <= limits(t)[1] for t in table.periods])
         for t, state, amount in zip(table.periods, on, amounts, strict=True):
-            _put(self.model.on[name, t], state)
+            put(self.model.on[name, t], state)
             if state == amount.value == 0:  # this zero is no rounded figure
                 self.uncertainty.set(amount, 0.0)
         for variable, value in states.events(self.model, table, on):
-            _put(variable, value)
+            put(variable, value)
 
     def _load_thermal(self) -> None:
         """And the markets, which like them can take up the balance."""
@@ -202,8 +191,10 @@ class Decisions:
                 self._derive(outputs[absent[0], t], "power_balance", t, "power_mw")
         else:
             slack = () if grid is None else grid.slack_units
-            self._missing += [
-                f"{units[name].noun} '{name}' needs its power_mw" for name in absent if name not in slack
+            self.missing += [
+                (name, f"{units[name].noun} '{name}' needs its power_mw")
+                for name in absent
+                if name not in slack
             ]
         for unit in self.origin.system.thermal:
             self._switch(unit.name, model.thermal_power, unit.power_range)
@@ -216,7 +207,7 @@ class Decisions:
         units = self.origin.system.units
         for (name, t), variable in self.model.reserve.items():
             unit: Any = units[name]
-            _put(variable, offered_reserve(self.model, unit, t))
+            put(variable, offered_reserve(self.model, unit, t))
             power = self.model.hydro_power if isinstance(unit, HydroPlant) else self.model.thermal_power
             is_ramped = self.origin.system.reserve_within_ramps and t > 1
             earlier = self.uncertainty.of(power[name, t - 1]) if is_ramped else 0.0
@@ -227,7 +218,7 @@ class Decisions:
         rows = getattr(self.model, constraint, {})
         if index not in rows or not rows[index].active:
             if not self._take(variable, key, *variable.index()):
-                _put(variable, 0.0)
+                put(variable, 0.0)
             return
         if variable.fixed:
             return
@@ -235,6 +226,7 @@ class Decisions:
         _, body, target = rows[index].to_bounded_expression(evaluate_bounds=True)
         if slope := _solve(variable, body, target):
             self.uncertainty.set(variable, self.uncertainty.of(body) / abs(slope))
+            self._set(variable, variable.value)
 
     def load_network(self) -> None:
         """Rounded set-points cannot balance exactly, so there the slack unit takes up the difference."""
@@ -274,7 +266,7 @@ class Decisions:
         moves, rng = dict.fromkeys(decided, 0.0), random.Random(0)
         for _ in range(_POWER_FLOW_SAMPLES):
             for variable in outputs:
-                _put(variable, variable.value + rng.choice((-1, 1)) * self.uncertainty.of(variable))
+                put(variable, variable.value + rng.choice((-1, 1)) * self.uncertainty.of(variable))
             terminals = self._terminals()
             for name, unit in terminals.items():
                 if "vm_pu" in unit:
@@ -286,7 +278,7 @@ class Decisions:
             for variable, value in centre:
                 if id(variable) in moves:
                     moves[id(variable)] = max(moves[id(variable)], abs(variable.value - value))
-                _put(variable, value)
+                put(variable, value)
         for key, variable in decided.items():
             self.uncertainty.set(variable, 2 * moves[key])
 
@@ -305,10 +297,10 @@ def _solve(variable: Any, body: Any, target: float) -> float:
         ):
             break
         step = 1e-6 * max(1.0, abs(start))
-        _put(variable, start + step)
+        put(variable, start + step)
         slope = (evaluate(body) - target - residual) / step
         if not slope or not math.isfinite(slope):
-            _put(variable, start)
+            put(variable, start)
             return 0.0
-        _put(variable, start - residual / slope)
+        put(variable, start - residual / slope)
     return slope

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from hydromodel._companions import lazy_rows
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.fields.values import is_list
+from hydromodel.errors import InputError, shortened
 from hydromodel.feasibility import TOLERANCE, Check, Model, Violation, check_model
 from hydromodel.formulation import origin_of
 from hydromodel.formulation.water import violation_scale
@@ -33,6 +34,8 @@ def judge(model: Model, schedule: Schedule) -> Reading:
     if origin is not None:
         decisions = Decisions(model, origin, schedule)
         decisions.load_units()
+        if decisions.missing:
+            raise InputError(*shortened([f"{schedule.place}: {line}" for _, line in decisions.missing], 20))
         uncertainty = decisions.uncertainty
         if origin.grid is not None:
             decisions.load_network()

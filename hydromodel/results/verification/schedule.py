@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydromodel.declaration.fields.values import LARGEST_NUMBER, is_list, shown
 from hydromodel.declaration.system_data import SystemData
@@ -39,29 +39,49 @@ class Schedule:
         return self.rounding[key][period - 1] if key in self.rounding else 0.0
 
 
+class Source(NamedTuple):
+    place: str
+    data: Mapping[str, Any]  # in the result layout
+    notes: list[str]
+    passed_over: list[str]  # a table's headings that mean nothing for the system
+
+
 def read_schedule(source: Any, system: SystemData | None, exact: bool) -> Schedule:
     """From a Result, a mapping in the result layout, or the path of a result's file or a table."""
+    return schedule_of(read_source(source, system), system, exact)
+
+
+def read_source(source: Any, system: SystemData | None, may_differ: bool = False) -> Source:
+    """A table that `may_differ` need not have the system's periods and units."""
     notes: list[str] = []
+    passed_over: list[str] = []
     place = "schedule"
     if isinstance(source, Result):
         source = source.to_dict()
     elif isinstance(source, str | os.PathLike):
         place = str(source)
         if (ending := Path(source).suffix.lower()) in delimited.ENDINGS:
-            source, notes = read_typed(Path(source), system)
+            source, notes, passed_over = read_typed(Path(source), system, None, may_differ)
         elif ending in sheets.ENDINGS:
             grids = sheets.read_grids(Path(source))
             if workbook.is_result(grids):
                 source = workbook.read_result(grids)
             elif len(grids) == 1:
-                source, notes = read_typed(Path(source), system, *grids.values())
+                (sheet,) = grids.values()
+                source, notes, passed_over = read_typed(Path(source), system, sheet, may_differ)
             else:
                 raise InputError(f"{place}: is neither a result's workbook nor one sheet with a schedule")
         else:
             source = storage.read_json(source)
     storage.check_format(source, place)
+    return Source(place, source, notes, passed_over)
+
+
+def schedule_of(given: Source, system: SystemData | None, exact: bool, count: int | None = None) -> Schedule:
+    """`count` is the number of its periods, where that is not the system's."""
+    place, source, notes, _ = given
     reader = _Reader(system)
-    figures = reader.series(source)
+    figures = reader.series(source, count)
     variables = {
         name: reader.number(x, f"variables.{name}") for name, x in reader.table(source, "variables").items()
     }
@@ -108,7 +128,7 @@ class _Reader:
             return Decimal(0)
         return Decimal(str(value if isinstance(value, Decimal | numbers.Integral) else float(value)))
 
-    def series(self, data: Mapping[str, Any]) -> dict[Key, list[Decimal]]:
+    def series(self, data: Mapping[str, Any], count: int | None) -> dict[Key, list[Decimal]]:
         if self.system is None:
             return {}
         given: dict[Key, tuple[str, Any]] = {}
@@ -124,7 +144,7 @@ class _Reader:
                     given[quantity, name] = f"units.{name}.{quantity}", values
         given |= {("shedding", n): (f"shedding.{n}", v) for n, v in self.table(data, "shedding").items()}
         given |= {(key, ""): (f"totals.{key}", v) for key, v in self.table(data, "totals").items()}
-        count, series = self.system.period_count, {}
+        count, series = count or self.system.period_count, {}
         for key, (place, values) in given.items():
             if is_dual(key[0]) or values is None:
                 continue

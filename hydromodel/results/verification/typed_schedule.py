@@ -2,7 +2,9 @@
 
 import re
 from dataclasses import replace
+from datetime import timedelta, tzinfo
 from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,10 @@ from hydromodel.errors import InputError, shortened
 from hydromodel.files.cells.delimited import read_grid
 from hydromodel.files.cells.tables import Grid, Row, Table
 from hydromodel.files.cells.text import decode, split_unit, words
+from hydromodel.files.cells.times import is_dated, order_of, read_stamp
 from hydromodel.results.verification import headings
+
+_TIMES = ("start", "time", "timestamp", "date")
 
 
 def _table(path: Path, system: SystemData | None, sheet: Grid | None) -> Table:
@@ -30,9 +35,12 @@ def _table(path: Path, system: SystemData | None, sheet: Grid | None) -> Table:
 
 
 def read_typed(
-    path: Path, system: SystemData | None, sheet: Grid | None = None
-) -> tuple[dict[str, Any], list[str]]:
-    """The table in the result layout, with figures as Decimals that keep their digits; and notes on it."""
+    path: Path, system: SystemData | None, sheet: Grid | None = None, may_differ: bool = False
+) -> tuple[dict[str, Any], list[str], list[str]]:
+    """The table in the result layout, with figures as Decimals that keep their digits; and notes on it.
+
+    One that `may_differ` from the system has its times read too. Its unknown headings are returned last.
+    """
     source = _table(path, system, sheet)
     problems: list[str] = []
 
@@ -47,6 +55,7 @@ def read_typed(
 
     data: dict[str, Any] = {}
     notes: list[str] = []
+    passed_over: list[str] = []
     if system is None:
         names, values = source.find("variable"), source.find("value")
         if names is None or values is None:
@@ -62,7 +71,12 @@ def read_typed(
         )
         if is_export and system.network is not None and "load_mw" in listed:
             data["network"] = {"model": _network_model(listed)}
-        for heading, index, own in _columns(path, source, system):
+        for heading, index, own in _columns(path, source, system, may_differ):
+            if may_differ and heading == "hours" and is_export:
+                data["hours"] = [*map(float, column(index, own))]
+            if may_differ and words(heading) in _TIMES and all(is_dated(row.at(index)) for row in own):
+                data = (times := _times([row.at(index) for row in own])) | data
+                passed_over += [] if times else [heading]
             if pair := re.fullmatch(r"variable\.(name|value)\.\d+", heading):
                 if pair[1] == "name":
                     rows = [row for row in own if row.at(index)]
@@ -75,7 +89,10 @@ def read_typed(
             try:
                 meaning = headings.interpret(heading, system, is_export)
             except ValueError as error:
-                problems.append(f"{path}, column '{heading}': {error}")
+                if may_differ:
+                    passed_over.append(heading)
+                else:
+                    problems.append(f"{path}, column '{heading}': {error}")
                 continue
             if meaning is None or headings.is_dual(meaning[0]):
                 continue
@@ -87,7 +104,19 @@ def read_typed(
                 notes.append(heading)
     if problems:
         raise InputError(*shortened(problems, 20))
-    return data, [f"the columns {', '.join(notes)} were read as discharges"] if notes else []
+    return data, [f"the columns {', '.join(notes)} were read as discharges"] if notes else [], passed_over
+
+
+def _times(cells: list[Any]) -> dict[str, list[Any]]:
+    """The periods' times and lengths; empty unless each time can be read, and follows the one before."""
+    try:
+        order = order_of(cells)
+        stamps = (read_stamp(cell, order) for cell in cells)
+        times = [s.start.replace(tzinfo=s.mark if isinstance(s.mark, tzinfo) else None) for s in stamps]
+        hours = [(later - earlier) / timedelta(hours=1) for earlier, later in pairwise(times)]
+    except (TypeError, ValueError):
+        return {}
+    return {"timestamps": times, "hours": hours + hours[-1:]} if min(hours, default=1) > 0 else {}
 
 
 def _network_model(listed: list[str]) -> str:
@@ -106,7 +135,9 @@ def _slot(data: dict[str, Any], quantity: str, owner: str) -> tuple[dict[str, An
     return data.setdefault("units", {}).setdefault(owner, {}), quantity
 
 
-def _columns(path: Path, table: Table, system: SystemData) -> list[tuple[str, int, list[Row]]]:
+def _columns(
+    path: Path, table: Table, system: SystemData, may_differ: bool
+) -> list[tuple[str, int, list[Row]]]:
     """Each series' heading, its column, and its rows in the order of the periods."""
     plain = {i: words(split_unit(text)[0]) for i, text in table.headings.items() if text not in system.units}
     period = next((index for index, word in plain.items() if word in headings.PERIOD), None)
@@ -116,7 +147,7 @@ def _columns(path: Path, table: Table, system: SystemData) -> list[tuple[str, in
         groups.setdefault("" if unit is None else row.at(unit) or "", []).append(row)
     found = []
     for name, rows in (groups or {"": []}).items():
-        if len(rows) != system.period_count:
+        if len(rows) != system.period_count and not (may_differ and rows):
             counted = f"{len(rows)} rows" + (f" for {name}" if name else "")
             raise InputError(f"{path}: has {counted}, but the system has {system.period_count} periods")
         ordered = rows if period is None else _in_order(path, rows, period)

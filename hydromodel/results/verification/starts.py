@@ -1,0 +1,100 @@
+"""A warm start: as much of an earlier result as a model can take, within the model's limits."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from hydromodel.declaration.components import HydroPlant
+from hydromodel.errors import InputError
+from hydromodel.feasibility import TOLERANCE, Model
+from hydromodel.formulation import origin_of
+from hydromodel.formulation.parts import Origin
+from hydromodel.results.extraction import own_variables
+from hydromodel.results.verification.decisions import Decisions, put
+from hydromodel.results.verification.earlier_plan import fitted, listed
+from hydromodel.results.verification.schedule import Schedule, read_source, schedule_of
+
+
+class Start(NamedTuple):
+    is_used: bool
+    notes: list[str]  # for the result
+
+
+def load_start(model: Model, earlier: Any) -> Start:
+    """Give a model the values of an earlier result or its file. The point need not be feasible."""
+    origin = origin_of(model)
+    source = read_source(earlier, origin.system if origin else None, may_differ=True)
+    if not source.passed_over and source.data.keys().isdisjoint(("units", "variables", "feasible")):
+        raise InputError(f"{source.place}: is not a result, since it has neither 'units' nor 'variables'")
+    schedule = schedule_of(source, None, exact=True) if origin is None else fitted(source, origin.system)
+    remarks = list(schedule.notes)
+    own = own_variables(model, None if origin is None else ())
+    shared = [name for name in schedule.variables if name in own]
+    if not shared and not schedule.series:
+        kind = "variable with the model" if origin is None else "unit with the system"
+        return Start(False, [f"The warm start was not used, since it shares no {kind}."])
+    for name in shared:
+        put(own[name], schedule.variables[name])
+    if strangers := [name for name in schedule.variables if name not in own]:
+        remarks.append(f"the model has no variable {listed(strangers)}")
+    if origin is not None and schedule.series:
+        remarks += _WithinLimits(model, origin, schedule).load()
+    return Start(True, [f"Of the warm start: {'; '.join(remarks)}."] if remarks else [])
+
+
+class _WithinLimits(Decisions):
+    """Stocks follow from the model's own first state, and what the schedule lacks stays as it is."""
+
+    def __init__(self, model: Model, origin: Origin, schedule: Schedule) -> None:
+        super().__init__(model, origin, schedule)
+        self._clipped: dict[str, None] = {}  # the units, in order
+
+    def load(self) -> Iterator[str]:
+        """Yields what was not taken as it stood."""
+        network = self.schedule.network
+        stated = {name for _, name in self.schedule.series}
+        self._follow_states()
+        self.load_units()
+        yield from (line for name, line in self.missing if name in stated)
+        if self._clipped:
+            yield f"values of {listed([*self._clipped])} were moved within their limits"
+        if (theirs := network.get("model", "ac" if network else "none")) == "none":
+            return
+        if theirs != self.origin.network:
+            yield f"its flows are for the network model '{theirs}', and were not used"
+            return
+        try:
+            self.load_network()
+        except InputError:
+            yield "its flows and set-points do not fit the network, and were not used"
+
+    def _follow_states(self) -> None:
+        """Averaging, or other limits, can leave a unit between off and its minimum."""
+        series = self.schedule.series
+        for name, table in self.origin.timetables.items():
+            if (on := series.get(("on", name))) is None:
+                continue
+            ranges = {"power_mw": table.unit.power_range}
+            if isinstance(table.unit, HydroPlant):
+                ranges["discharge"] = table.unit.discharge_range
+            for t in table.periods:
+                on[t - 1] = self._within(name, on[t - 1], int(table.must_run(t)), int(not table.is_out[t]))
+                for key, limits in ranges.items():
+                    if (values := series.get((key, name))) is not None:
+                        ends = limits(t) if on[t - 1] > 0.5 else (0.0, 0.0)
+                        values[t - 1] = self._within(name, values[t - 1], *ends)
+
+    def _set(self, variable: Any, value: float) -> None:
+        value = round(value) if variable.is_integer() else value
+        put(variable, self._within(variable.index()[0], value, *variable.bounds))
+
+    def _within(self, name: str, value: float, low: float | None, high: float | None) -> float:
+        """A feasible schedule may pass a limit by the tolerance, and stays as it is."""
+        if (low is None or low <= value) and (high is None or value <= high):
+            return value
+        ends = -math.inf if low is None else low, math.inf if high is None else high
+        nearest = min(max(value, ends[0]), ends[1])
+        if abs(value - nearest) <= TOLERANCE * max(1.0, *(abs(end) for end in ends if math.isfinite(end))):
+            return value
+        self._clipped[name] = None
+        return float(nearest)
