@@ -61,14 +61,15 @@ class BranchAndBound(Step):
             closed, is_few = milp.closed_by_prices, milp.integers <= _FEW
             self.share = _SHARE if is_few else _PROOF_SHARE
             return state.is_feasible and (is_few or (closed is not None and closed < _MUCH))
-        is_alone = len(state.structure.engines) == 1 and not milp.relaxation.has_terms
-        self.share = 1.0 if is_alone else _SHARE if milp.rounds else _FIRST_SHARE
+        # A search that is broken off loses its tree, so it gets all the time if no tightening is to come.
+        is_whole = milp.relaxation.is_exact and (len(state.structure.engines) == 1 or milp.has_time_for_whole)
+        self.share = 1.0 if is_whole else _SHARE if milp.rounds else _FIRST_SHARE
         return not milp.is_too_large
 
     def least_seconds(self) -> float:
         """A search of a few integers ends well before its time does."""
         seconds, is_few = self.state.budget(self.share).seconds_left, self.state.shared(Milp).integers <= _FEW
-        return seconds / 10 if self._is_proof and is_few else seconds
+        return 0.0 if self.share == 1 else seconds / 10 if self._is_proof and is_few else seconds
 
     def step(self, budget: Run) -> None:
         state, milp = self.state, self.state.shared(Milp)
@@ -84,7 +85,7 @@ class BranchAndBound(Step):
         state, relaxation, stage = self.state, milp.relaxation, milp.relaxation.stage
         aggregation = Aggregation(stage.program, milp.may_aggregate)
         gap = wanted = max(state.run.gap or 0.0, PROVEN_GAP) * 0.9
-        if relaxation.has_terms:
+        if not relaxation.is_exact:
             gap = max(wanted / 2, min(_FIRST_GAP, _GAP_SHARE * state.gap / (10 if self._is_proof else 1)))
         known = state.cost if state.is_feasible else math.inf
         answer = self._solve(milp, stage, aggregation, budget, gap)
@@ -123,7 +124,9 @@ class BranchAndBound(Step):
             state.kept |= {} if milp.integers or milp.rounds else {"highs": highs}
         if highs.is_refused and not self._is_proof:
             raise beyond_range(state.program, "HiGHS")
-        if (state.is_feasible or run.warm_start) and milp.integers:
+        # HiGHS's best heuristics search around its incumbent, and a rough one leads them astray.
+        is_rough = self.share == 1 and milp.root is not None and state.gap > _FIRST_GAP
+        if (state.is_feasible or run.warm_start) and milp.integers and not is_rough:
             highs.start_from(aggregation.summed(relaxation.lifted(stage, state.values)))
         if not aggregation.is_smaller:  # so that progress shows, and a target is seen, while HiGHS works
             highs.on_solution(lambda values: state.consider(relaxation.guide(values)))

@@ -19,6 +19,8 @@ from hydromodel.solvers.milp.problem import QUICK, Milp
 from hydromodel.solvers.run import Run
 
 _BATCH_SHARE = 1 / 7  # of the fractional integers, rounded before the LP is solved again
+_FIRST_BATCH_SHARE = 0.5  # for the first schedule
+_MOST_TURNS = 100
 _USUAL_ROWS = 60_000  # with more, each solve is dear, and batches grow in proportion
 _SHORT_ROW = 4  # entries, as in on − before = start − stop
 _IDLE_TURNS = 3  # that bring nothing, and end the search of the core
@@ -42,7 +44,14 @@ class Diving(Step):
         stage, aggregation, highs, answer = milp.root
         enough = answer.bound + 0.9 * (state.run.gap or 0.0) * abs(answer.bound)
         core = Core(milp, aggregation.program, highs, milp.root.answer.point)
-        core.search(budget, partial(milp.realise, stage, aggregation, gap=GAP), objective_target=enough)
+        realise = partial(milp.realise, stage, aggregation, gap=GAP)
+        first = dive(state, state.clock, aggregation.program, highs, _FIRST_BATCH_SHARE, 0.0)
+        if first.point is not None:
+            realise(first)
+        # If there is time to search the whole, that finds better schedules than more cores do.
+        is_brief = milp.has_time_for_whole
+        if not (state.stop or (is_brief and state.is_feasible)):
+            core.search(budget, realise, 1 if is_brief else _MOST_TURNS, objective_target=enough)
         if state.is_feasible:
             milp.relaxation.add_breakpoints(state.values, may_branch=False)
             milp.rounds, milp.is_rough = milp.rounds + 1, True
@@ -59,7 +68,7 @@ class Core:
         self._program, self._basis = program, highs.basis
         self._is_inside = np.abs(root - np.round(root)) > 1e-6
 
-    def search(self, part: Run, realise: Callable[[Answer], object], turns: int = 100, **more: Any) -> None:
+    def search(self, part: Run, realise: Callable[[Answer], object], turns: int, **more: Any) -> None:
         """`realise` gets each better solution. Later cores are new dives, or the last one's surroundings."""
         milp, state, program, idle = self._milp, self._milp.state, self._program, 0
         found = NOTHING
@@ -74,9 +83,7 @@ class Core:
             start = min([found, *dives], key=lambda each: each.objective)
             core = program.fixed(program.integer & ~self._is_inside, np.round(self._root))
             options = {**QUICK, "mip_max_nodes": _NODES, "mip_rel_gap": GAP, **more}
-            answer = milp.solve(
-                core, part.part(max(_SEARCH_SHARE, 1 / turns), of_whole=True), start.point, **options
-            )
+            answer = milp.solve(core, part.part(_SEARCH_SHARE, of_whole=True), start.point, **options)
             answer, cost = min(answer, start, key=lambda each: each.objective), state.cost
             if answer.objective < found.objective - GAP / 10 * abs(answer.objective):
                 found = answer

@@ -14,6 +14,7 @@ from hydromodel.solvers.milp.symmetry import Aggregation
 from hydromodel.solvers.run import Run
 
 _SAME = 1e-9  # relative: the relaxation is exact at a point whose true cost is this near
+_WHOLE_PER_LP = 10
 # For a program with few choices, where HiGHS's preparations for a long search cost more than they save.
 UNPREPARED: dict[str, Any] = {
     "mip_allow_restart": False,
@@ -46,6 +47,7 @@ class Milp:
         # What one step leaves for another.
         self.root: Root | None = None  # of a program so large that diving goes first
         self.fractional: np.ndarray | None = None  # the program's variables in the LP's solution
+        self.lp_seconds = 0.0  # that its last LP took
         self.rounds = 0  # of search over the whole
         self.is_rough = False  # the best point is likely to have a better neighbour
         self.duals: tuple[LinearProgram, np.ndarray] | None = None  # the LP's, with the stage that it was of
@@ -56,6 +58,11 @@ class Milp:
     @property
     def integers(self) -> int:
         return int(self.relaxation.stage.program.integer.sum())
+
+    @property
+    def has_time_for_whole(self) -> bool:
+        """Whether a search of the whole is likely to get through its cuts and its first heuristics."""
+        return self.state.budget().seconds_left > _WHOLE_PER_LP * self.lp_seconds
 
     def solve(
         self, program: LinearProgram, part: Run, start: np.ndarray | None = None, **options: Any

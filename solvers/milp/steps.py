@@ -60,8 +60,8 @@ def solve_root(state: State, part: Run) -> None:
         stage, options = relaxation.stage, _INTERIOR if milp.is_too_large else {}
         aggregation = Aggregation(stage.program, not milp.is_too_large)
         highs = Highs(aggregation.program.relaxed(), **milp.options, **options)
-        answer = highs.solve(state.budget().seconds_left, lambda *_: state.watch())
-        state.solves += 1
+        began, answer = state.run.seconds, highs.solve(state.budget().seconds_left, lambda *_: state.watch())
+        state.solves, milp.lp_seconds = state.solves + 1, state.run.seconds - began
         if answer.verdict != "solved" or answer.point is None:
             break
         milp.duals = (

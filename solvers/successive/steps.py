@@ -11,8 +11,8 @@ from hydromodel.solvers.milp.neighbourhoods import Windows
 from hydromodel.solvers.run import Run
 from hydromodel.solvers.successive.linearisation import Linearisation
 
-_LINEAR_TURNS = 3  # without integers; they bring the volumes near their path
-_OPENING_TURNS = 3
+_WHOLE_TURNS = 3  # that bring the volumes near their path
+_OPENING_TURNS = 4
 _IDLE_TURNS = 3  # without a gain, which end the search in a run that has no time limit
 _GAIN = 1e-5  # relative: a turn that brings less is idle
 _NOISE = 0.2  # on the fractions by which a dive rounds
@@ -60,7 +60,7 @@ class SuccessiveLp(Step):
     def step(self, budget: Run) -> None:
         state, local = self.state, self.state.shared(Linearisation)
         cost = state.cost if state.is_feasible else math.inf
-        if self.taken < 2 or not state.is_feasible or self._idle % _IDLE_TURNS == _IDLE_TURNS - 1:
+        if self.taken < _WHOLE_TURNS or not state.is_feasible or self._idle % _IDLE_TURNS == _IDLE_TURNS - 1:
             self._turn(local)
         else:
             self._window_turn(local)
@@ -73,17 +73,16 @@ class SuccessiveLp(Step):
     def _turn(self, local: Linearisation) -> None:
         """The first schedule comes from the first LP, whose heads are only a guess."""
         state = self.state
-        point = state.values if self._point is None or self.taken > 1 else self._point
-        for _ in range(_LINEAR_TURNS if state.is_feasible or self.taken else 1):
-            if (found := local.relax(point)) is None:
-                self._has_failed = not state.is_feasible
-                return
-            point = self._point = found
-        answer = local.dive(_NOISE * (self.taken > 1)) if state.is_feasible else local.first_solution()
+        is_late = self.taken >= _WHOLE_TURNS and state.is_feasible
+        self._point = local.relax(state.values if self._point is None or is_late else self._point)
+        if self._point is None:
+            self._has_failed = not state.is_feasible
+            return
+        answer = local.dive(_NOISE * is_late) if state.is_feasible else local.first_solution()
         if answer.point is not None:
             with state.run.timing(state.finishing.append):
                 local.settle(answer.point)
-            if self.taken:
+            if self.taken >= _WHOLE_TURNS - 1:
                 local.settle(answer.point, polishes=True)
 
     def _window_turn(self, local: Linearisation) -> None:

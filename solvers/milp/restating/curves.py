@@ -65,6 +65,10 @@ class Curve:
                 ends[side] = sign * (floor if self._is_guarded else max(floor, sign * ends[side]))
         return ends[0], ends[1]
 
+    @cached_property
+    def is_straight(self) -> bool:
+        return all(self._graph.value_of(piece.curvature) == 0 for piece in self._pieces)
+
     def sampled_hull(self, sign: int, count: int) -> list[Vertex]:
         """Of sign × the function, through its edges and evenly spaced points."""
         places = [*self._edges, *np.linspace(self.low, self.high, count)[1:-1].tolist()]

@@ -50,6 +50,11 @@ class Relaxation:
         return len(self._curve_terms) < len(self._terms)
 
     @property
+    def is_exact(self) -> bool:
+        """Whether all its terms are straight by pieces, so that no tightening is to come."""
+        return not self.has_products and all(term.curve.is_straight for term in self._curve_terms)
+
+    @property
     def is_branching(self) -> bool:
         """Whether it has binaries of its own, or products, and so can be far from the truth between knots."""
         return self.has_products or bool(self.stage.thresholds)
