@@ -135,7 +135,8 @@ def run_solver(
             and (outcome.is_settled or program.avoided.any())
             and not program.judge(values)[0]
         ):
-            untidy, values = values, tidied(program, values, run, outcome.is_settled)
+            duals_of_lp = outcome.duals if program.is_linear and not families else None
+            untidy, values = values, tidied(program, values, run, outcome.is_settled, duals_of_lp)
             while families and not rounds.meets_all(values) and rounds.program is not program:
                 program = rounds.program
                 values = tidied(program, untidy, run, outcome.is_settled)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from hydromodel.solvers.finishing.tangent import LeastSquares, Tangent
+from hydromodel.solvers.finishing.tangent import PROBES, LeastSquares, Tangent, open_rows
 from hydromodel.solvers.milp.engine import Highs
 from hydromodel.solvers.milp.linear import LinearProgram
 from hydromodel.solvers.run import Run
@@ -49,14 +49,17 @@ class Marginals:
         )
 
     def _fit(self, tangent: Tangent, known: np.ndarray | None = None) -> None:
-        self._tangent, fit = tangent, LeastSquares(tangent.matrix[:, tangent.is_free])
-        self._freedom = fit.freedom()
+        self._tangent, matrix = tangent, tangent.matrix[:, tangent.is_free]
+        if known is None:
+            self._freedom = (fit := LeastSquares(matrix)).freedom()
+            multipliers = fit.multipliers(tangent.gradient[tangent.is_free])
+        else:
+            rows, multipliers = open_rows(matrix), known[tangent.rows]
+            self._freedom = np.zeros((len(multipliers), PROBES))
+            self._freedom[rows] = LeastSquares(matrix[rows][:, np.unique(matrix[rows].indices)]).freedom()
         self._loose = loose = np.flatnonzero(self._freedom.any(axis=1))
-        multipliers = fit.multipliers(tangent.gradient[tangent.is_free])
-        multipliers[loose] = 0.0
-        if known is not None:
-            multipliers = known[tangent.rows]
-        elif len(loose):
+        if known is None and len(loose):
+            multipliers[loose] = 0.0
             cost = tangent.gradient - tangent.matrix.T @ multipliers
             method = "ipx" if len(loose) > _MOST_SIMPLEX_ROWS else "choose"
             highs = Highs(self._steps(loose, cost, np.clip(tangent.cone, -1, 1)), solver=method)

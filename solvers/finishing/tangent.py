@@ -7,6 +7,8 @@ from scipy.sparse.linalg import splu
 from hydromodel.translator.graph.program import Program
 
 _NEAR = 1e-5  # for a range of about 100; an interior-point method stops just inside its limits
+PROBES = 3  # random ways in which multipliers may move
+_NEGLIGIBLE = 1e-9  # as a coefficient
 _DAMPING = 1e-10  # makes dependent rows solvable, and is far below any scaled row's own size
 
 
@@ -78,6 +80,28 @@ def _cone(is_held: np.ndarray) -> np.ndarray:
     return np.where(is_held, 0.0, [[-np.inf], [np.inf]])
 
 
+def open_rows(matrix: sparse.csr_array) -> np.ndarray:
+    """The rows whose multipliers substitution does not settle, as it does that of a column's only row.
+
+    This is exact along a chain of any length, where least squares would leave a bias.
+    """
+    pattern = sparse.csr_array(abs(matrix) > _NEGLIGIBLE, dtype=np.int64)
+    count, starts, columns = matrix.shape[0], pattern.indptr.tolist(), pattern.indices.tolist()
+    # Of each column's open rows: how many they are, and their sum, which names the last one.
+    members, totals = ((pattern.T @ each).tolist() for each in (np.ones(count, int), np.arange(count)))
+    is_open, waiting = np.ones(count, dtype=bool), [k for k, left in enumerate(members) if left == 1]
+    for column in waiting:
+        if members[column]:
+            row = totals[column]
+            is_open[row] = False
+            for other in columns[starts[row] : starts[row + 1]]:
+                members[other] -= 1
+                totals[other] -= row
+                if members[other] == 1:
+                    waiting.append(other)
+    return np.flatnonzero(is_open)
+
+
 class LeastSquares:
     """Both least-squares problems of a sparse matrix A whose rows may depend on each other."""
 
@@ -106,12 +130,12 @@ class LeastSquares:
         return self._rows * found
 
     def freedom(self) -> np.ndarray:
-        """Three random members of null(A'), as columns: ways in which the multipliers may move together.
+        """Random members of null(A'), as columns: ways in which the multipliers may move together.
 
         A row is zero where the multiplier is unique. Two rows are parallel where one multiplier decides the
         other.
         """
-        probes = np.random.default_rng(0).uniform(1, 2, (3, len(self._rows)))
+        probes = np.random.default_rng(0).uniform(1, 2, (PROBES, len(self._rows)))
         for probe in probes:
             for _ in range(5):  # a long chain of balances leaves a bias that each pass shrinks
                 probe[:] = self._solve(np.zeros(self._size), -_DAMPING * probe)[self._size :]
@@ -123,4 +147,4 @@ class LeastSquares:
 
 def _inverse(sizes: sparse.coo_array) -> np.ndarray:
     dense = sizes.toarray().ravel()
-    return 1 / np.where(dense > 1e-9, dense, 1.0)
+    return 1 / np.where(dense > _NEGLIGIBLE, dense, 1.0)

@@ -1,5 +1,7 @@
 """Among points of equal cost, the one that a person would choose."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -15,14 +17,20 @@ _SAME_COST = 1e-10  # relative
 # Multiples of the usual nearness to a limit. A unit whose own price just equals the system's stops far from
 # it.
 _REACHES = (100.0, 1.0, 1e-3)
+_NO_PRICE = 1e-11  # rounding, in a dual or a reduced cost
 _NUDGE = 1e-5  # the price on avoided variables: above IPOPT's tolerance, and below any real price
 
 
-def tidied(program: Program, point: np.ndarray, run: Run, is_settled: bool) -> np.ndarray:
-    """A search's own point, which is no local optimum, only has its ties broken."""
+def tidied(
+    program: Program, point: np.ndarray, run: Run, is_settled: bool, duals: np.ndarray | None = None
+) -> np.ndarray:
+    """A search's own point, which is no local optimum, only has its ties broken.
+
+    `duals` are those of the basis at which a linear program was solved.
+    """
     if not is_settled:
         return _without_waste(program, point)
-    point = _without_waste(program, on_limits(program, point))
+    point = _without_waste(program, on_limits(program, point), duals)
     if program.avoided @ point > 1e-6 and not run.halt and program.curved_row_terms():
         nudged = _without_waste(program, on_limits(program, _nudged(program, point, run)))
         is_less = program.avoided @ nudged < 0.999 * (program.avoided @ point) - 1e-3
@@ -54,7 +62,7 @@ def on_limits(program: Program, point: np.ndarray) -> np.ndarray:
     return point
 
 
-def _without_waste(program: Program, point: np.ndarray) -> np.ndarray:
+def _without_waste(program: Program, point: np.ndarray, duals: np.ndarray | None = None) -> np.ndarray:
     """Lower the avoided variables, by moving only those that no nonlinear term holds."""
     if program.avoided @ point <= 0:
         return point
@@ -63,10 +71,10 @@ def _without_waste(program: Program, point: np.ndarray) -> np.ndarray:
     matrix = program.evaluator.jacobian(values, np.append(nodes, program.objective))[:, ~is_held]
     # An equation's rounding error is no room, or the step would spend it and spoil the prices.
     room = np.where(lower < upper, [lower - values[nodes], upper - values[nodes]], 0.0)
-    rows = np.append(np.minimum(room[0], 0), 0), np.append(np.maximum(room[1], 0), 0)
     limits = (np.array([program.lower, program.upper]) - point)[:, ~is_held]
-    columns = program.avoided[~is_held], limits[0], limits[1], is_held[~is_held]
-    steps = LinearProgram(*columns, sparse.csr_array(matrix), *rows)
+    columns = matrix[[-1]].toarray()[0], limits[0], limits[1], is_held[~is_held]
+    steps = LinearProgram(*columns, matrix[:-1], np.minimum(room[0], 0), np.maximum(room[1], 0))
+    steps = replace(_at_no_cost(steps, duals), cost=program.avoided[~is_held])
     answer = Highs(steps, primal_feasibility_tolerance=1e-9).solve()
     if answer.point is None or answer.objective > -1e-9:
         return point
@@ -75,6 +83,21 @@ def _without_waste(program: Program, point: np.ndarray) -> np.ndarray:
     for limit in (program.lower, program.upper):
         moved = np.where(np.abs(moved - limit) < 1e-10, limit, moved)
     return moved if _is_as_good(program, moved, point) else point
+
+
+def _at_no_cost(steps: LinearProgram, duals: np.ndarray | None) -> LinearProgram:
+    """Only the steps that cost nothing.
+
+    At an optimum, those move nothing that has a price. That leaves a far smaller program than a row for the
+    cost does, which ties all periods together.
+    """
+    if duals is None:
+        return steps.with_rows(sparse.csr_array(steps.cost[None]), np.zeros(1), np.zeros(1))
+    reduced = steps.cost - steps.matrix.T @ duals
+    noise = _NO_PRICE * (np.abs(steps.cost) + abs(steps.matrix).T @ np.abs(duals))
+    rows = np.where(np.abs(duals) > _NO_PRICE, 0.0, [steps.row_lower, steps.row_upper])
+    steps = steps.fixed(np.abs(reduced) > np.maximum(noise, _NO_PRICE), np.zeros(len(reduced)))
+    return replace(steps, row_lower=rows[0], row_upper=rows[1])
 
 
 def _nudged(program: Program, point: np.ndarray, run: Run) -> np.ndarray:
