@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.expression import ExpressionData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import (
     Expr_ifExpression,
@@ -25,6 +26,7 @@ Model: TypeAlias = BlockData  # a ConcreteModel, or any block of one
 TOLERANCE = 1e-6
 # A Suffix of this name divides the violation of a variable or constraint, as for a large reservoir.
 SCALE_SUFFIX = "violation_scale"
+_PLAIN = (float, int)
 _INSIDE = (pyo.Block, Disjunct)
 
 
@@ -54,9 +56,26 @@ def suffix_values(model: Model, name: str) -> dict[int, Any]:
     for suffix in model.component_objects(pyo.Suffix, descend_into=True):
         if suffix.local_name == name:
             for component, value in suffix.items():
-                for member in component.values() if component.is_indexed() else [component]:
-                    values[id(member)] = value
+                if component.is_indexed():
+                    values.update(dict.fromkeys(map(id, component.values()), value))
+                else:
+                    values[id(component)] = value
     return values
+
+
+def plain_bounds(item: Any) -> tuple[float, float] | None:
+    """Of a real or binary variable whose bounds are numbers in order; else None.
+
+    They are read as Pyomo stores them, since its `bounds` takes most of the time of a pass over a model.
+    """
+    if (
+        type(item) is not VarData
+        or type(low := item._lb) not in _PLAIN
+        or type(high := item._ub) not in _PLAIN
+    ):
+        return None
+    is_within = item._domain is pyo.Reals or (item._domain is pyo.Binary and low >= 0 and high <= 1)
+    return (low, high) if is_within and low <= high and low < math.inf and high > -math.inf else None
 
 
 def maximises(model: Model) -> bool:
@@ -125,7 +144,9 @@ def check_model(model: Model, elsewhere: Iterable[Any] = ()) -> Check:
 def _misses(model: Model) -> Iterator[tuple[Any, str, float]]:
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        yield constraint, "", _distance(evaluate(body), lower, upper)
+        value = evaluate(body)
+        if not (lower is None or lower <= value) or not (upper is None or value <= upper) or value != value:
+            yield constraint, "", _distance(value, lower, upper)
     yield from _logical_misses(model)
     yield from _bound_misses(model.component_data_objects(pyo.Var, active=True))
 
@@ -134,6 +155,9 @@ def _bound_misses(variables: Iterable[Any]) -> Iterator[tuple[Any, str, float]]:
     for variable in variables:
         value = variable.value
         if value is None:  # either unused, or reported by the constraint that uses it
+            continue
+        ends = plain_bounds(variable)
+        if ends and ends[0] <= value <= ends[1] and (variable.domain is pyo.Reals or value in (0, 1)):
             continue
         lower, upper = variable.bounds
         if not (lower is None or lower <= value) or not (upper is None or value <= upper) or value != value:
@@ -180,7 +204,9 @@ def _plain_value(expression: Any) -> Any:
         return expression
     if kind is MonomialTermExpression:
         factor, variable = expression.args
-        return _plain_value(factor) * variable.value
+        return (factor if type(factor) in _PLAIN else _plain_value(factor)) * variable.value
+    if kind is ExpressionData:
+        return _plain_value(expression.expr)
     if expression.is_expression_type():
         return expression._apply_operation([*map(_plain_value, expression.args)])
     return expression(exception=False)

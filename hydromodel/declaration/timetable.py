@@ -33,7 +33,7 @@ class Timetable:
         self.was_on = None if known is None else unit.hours_on_before is not None
         # When each period begins, and at the end when the horizon ends.
         self.begins = [-math.inf if known is None else -exact_hours(known), *accumulate(hours, initial=0.0)]
-        self.is_out = [False, *map(unit.is_out, self.periods)]
+        self.is_out = [False, *unit._by_period(unit.is_out, len(hours))]
         self.steps = unit.start_cost if isinstance(unit.start_cost, tuple) else ((0.0, unit.start_cost),)
         self.steps = tuple((exact_hours(off), cost) for off, cost in self.steps)
 
@@ -64,9 +64,10 @@ class Timetable:
 
     def held_state(self, t: int) -> bool | None:
         """On or off, where the unit has no choice."""
-        if self.is_out[t] or BEFORE in self.recent_stops(t):
+        is_early = self.begins[t] - self.begins[BEFORE] < max(self.unit.min_up_h, self.unit.min_down_h) + 1
+        if self.is_out[t] or (is_early and BEFORE in self.recent_stops(t)):
             return False
-        return True if BEFORE in self.recent_starts(t) or self.must_run(t) else None
+        return True if (is_early and BEFORE in self.recent_starts(t)) or self.must_run(t) else None
 
     def start_cost(self, stopped: int, started: int) -> float:
         step = self._step(stopped, started)
@@ -98,7 +99,8 @@ class Timetable:
         return found
 
     def _within(self, t: int, hours: float, counts_before: bool) -> Iterator[int]:
+        begins, longest = self.begins, exact_hours(hours) - _ROUNDING
         for s in range(t, BEFORE - counts_before, -1):
-            if s < t and self.begins[t] - self.begins[s] >= exact_hours(hours) - _ROUNDING:
+            if s < t and begins[t] - begins[s] >= longest:
                 return
             yield s

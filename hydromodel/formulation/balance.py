@@ -7,16 +7,17 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hydromodel.declaration import connections
-from hydromodel.feasibility import Model
-from hydromodel.formulation.parts import Hint, Origin, constraints, hint, variables
+from hydromodel.feasibility import Model, plain_bounds
+from hydromodel.formulation.parts import Hint, Lookup, Origin, constraints, hint, total, variables
 
 
 def add_renewables(model: Model, origin: Origin) -> None:
     units = {unit.name: unit for unit in origin.system.renewables}
     curtailable = [name for name, unit in units.items() if unit.curtailable]
+    periods = origin.horizon.periods
 
     def read(system: Any) -> dict[Any, float]:
-        ranges = {(u.name, t): u.power_range(t) for u in system.renewables for t in model.periods}
+        ranges = {(u.name, t): u.power_range(t) for u in system.renewables for t in periods}
         spare = {
             (*index, "spare"): high - low for index, (low, high) in ranges.items() if index[0] in curtailable
         }
@@ -24,14 +25,20 @@ def add_renewables(model: Model, origin: Origin) -> None:
 
     fields = () if origin.grid else ("power", "minimum", "speed", "rated_mw")
     given = origin.inputs.numbers(read, *product(units, fields))
-    variables(model, "curtailment", curtailable, lambda name, t: (0.0, given[name, t, "spare"]), "MW")
+    variables(
+        model,
+        "curtailment",
+        curtailable,
+        lambda name: [(0.0, given[name, t, "spare"]) for t in periods],
+        "MW",
+    )
     _last_resort(model, model.curtailment)
     used = {
         (name, t): given[name, t] - (model.curtailment[name, t] if unit.curtailable else 0.0)
         for name, unit in units.items()
         for t in model.periods
     }
-    model.renewable_power = pyo.Expression(list(units), model.periods, initialize=used, doc="MW")
+    model.renewable_power = pyo.Expression(list(units), model.periods, rule=Lookup(used), doc="MW")
 
 
 def add_load_shedding(model: Model, origin: Origin) -> None:
@@ -40,14 +47,13 @@ def add_load_shedding(model: Model, origin: Origin) -> None:
         return {(name, t): mw for name, (_, series) in loads.items() for t, mw in enumerate(series, 1)}
 
     most = origin.inputs.numbers(read)
-    variables(
-        model, "shed_load", dict.fromkeys(name for name, _ in most), lambda *index: (0.0, most[index]), "MW"
-    )
+    names, periods = dict.fromkeys(name for name, _ in most), origin.horizon.periods
+    variables(model, "shed_load", names, lambda name: [(0.0, most[name, t]) for t in periods], "MW")
     _last_resort(model, model.shed_load)
 
 
 def _last_resort(model: Model, variable: Any) -> None:
-    variable.set_values(dict.fromkeys(variable, 0.0))
+    variable.set_values(dict.fromkeys(variable, 0.0), skip_validation=True)
     hint(model, variable.values(), Hint.SEARCHED)
 
 
@@ -74,7 +80,7 @@ def add_power_balance(model: Model, origin: Origin) -> None:
         model.losses = pyo.Expression(model.periods, initialize=losses, doc="MW")
     rows = {}
     for t, load in origin.inputs.numbers(lambda each: dict(enumerate(each.demand, 1)), ("", "load")).items():
-        supply = sum(series[t - 1] for series in power.values())
+        supply = total(series[t - 1] for series in power.values())
         rows[t] = (supply if system.losses is None else supply - model.losses[t]) == load
         if able := [power[unit.name][t - 1] for unit in system.thermal + system.markets]:
             hint(model, [max(able, key=_width)], Hint.SLACK_UNIT)
@@ -82,7 +88,8 @@ def add_power_balance(model: Model, origin: Origin) -> None:
 
 
 def _width(variable: Any) -> float:
-    return math.inf if None in variable.bounds else float(variable.ub - variable.lb)
+    low, high = plain_bounds(variable) or variable.bounds
+    return math.inf if low is None or high is None else float(high - low)
 
 
 def _losses(origin: Origin, power: dict[str, list[Any]], t: int) -> Any:

@@ -8,12 +8,13 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hydromodel._halting import checkpoint
-from hydromodel.declaration.timetable import BEFORE, Timetable
+from hydromodel.declaration.timetable import BEFORE, Switchable, Timetable
 from hydromodel.feasibility import Model
-from hydromodel.formulation.parts import Origin, constraints, variables
+from hydromodel.formulation.parts import Lookup, Origin, constraints, total, variables
 
 # Stops that a start may be matched with; beyond that, the stops of one step share a variable.
 _MOST_PAIRS = 24
+_NEVER, _EITHER = (0, 0), (0, 1)
 
 
 def add_states(model: Model, origin: Origin) -> None:
@@ -21,15 +22,17 @@ def add_states(model: Model, origin: Origin) -> None:
     if not (tables := origin.timetables):
         return
 
-    def may_change(name: str, t: int) -> tuple[float, float]:
-        return 0, int(t > 1 or tables[name].was_on is not None)
+    def may_run(name: str) -> list[tuple[float, float]]:
+        return [_NEVER if is_out else _EITHER for is_out in tables[name].is_out[1:]]
 
-    def may_start(name: str, t: int) -> tuple[float, float]:
-        return (0, 0) if tables[name].is_out[t] else may_change(name, t)
+    def may_change(name: str, limits: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        return [_NEVER, *limits[1:]] if tables[name].was_on is None else limits
 
-    variables(model, "on", tables, lambda name, t: (0, int(not tables[name].is_out[t])), "", pyo.Binary)
-    variables(model, "start", tables, may_start, "", pyo.Binary)
-    variables(model, "stop", tables, may_change, "", pyo.Binary)
+    variables(model, "on", tables, may_run, "", pyo.Binary)
+    variables(model, "start", tables, lambda name: may_change(name, may_run(name)), "", pyo.Binary)
+    variables(
+        model, "stop", tables, lambda name: may_change(name, [_EITHER] * len(origin.horizon)), "", pyo.Binary
+    )
     changes, musts = {}, {}
     for (name, t), on in model.on.items():
         if (before := was_on(model, tables[name], t)) is not None:
@@ -49,12 +52,14 @@ def add_minimum_times(model: Model, origin: Origin) -> None:
     """The turn-on and turn-off inequalities of Rajan and Takriti 2005."""
     up, down = {}, {}
     for name, table in origin.timetables.items():
+        starts, stops = (
+            [_event(each, name, s) for s in (BEFORE, *table.periods)] for each in (model.start, model.stop)
+        )
         for t in table.periods:
-            if starts := table.recent_starts(t):
-                up[name, t] = sum(_event(model.start, name, s) for s in starts) <= model.on[name, t]
-            down[name, t] = (
-                sum(_event(model.stop, name, s) for s in table.recent_stops(t)) + model.on[name, t] <= 1
-            )
+            on = model.on[name, t]
+            if recent := table.recent_starts(t):
+                up[name, t] = total(starts[s] for s in recent) <= on
+            down[name, t] = total([*(stops[s] for s in table.recent_stops(t)), on]) <= 1
     constraints(model, "minimum_up_time", up, "")
     constraints(model, "minimum_down_time", down, "")
 
@@ -94,25 +99,30 @@ def add_start_costs(model: Model, origin: Origin) -> None:
     }
     of_start, of_stops = defaultdict(list), defaultdict(list)
     for (name, t, s), (stops, saving) in pairs.items():
-        costs[name, t].append(-saving * model.warm_start[name, t, s])
-        of_start[name, t].append(model.warm_start[name, t, s])
-        of_stops[name, stops[-1], stops[0]].append(model.warm_start[name, t, s])
-    starts = {index: sum(warm) <= model.start[index] for index, warm in of_start.items()}
+        matched = model.warm_start[name, t, s]
+        costs[name, t].append(-saving * matched)
+        of_start[name, t].append(matched)
+        of_stops[name, stops[-1], stops[0]].append(matched)
+    starts = {index: total(warm) <= model.start[index] for index, warm in of_start.items()}
     stops_rows = {
-        (name, first, last): sum(warm) <= sum(_event(model.stop, name, s) for s in range(first, last + 1))
+        (name, first, last): total(warm) <= total(_event(model.stop, name, s) for s in range(first, last + 1))
         for (name, first, last), warm in of_stops.items()
     }
     constraints(model, "warm_start_once", starts, "")
     constraints(model, "warm_start_after_stop", stops_rows, "")
-    model.start_cost = pyo.Expression(list(costs), initialize={i: sum(c) for i, c in costs.items()}, doc="$")
+    model.start_cost = pyo.Expression(
+        list(costs), rule=Lookup({i: total(c) for i, c in costs.items()}), doc="$"
+    )
 
 
-def while_on(model: Model, name: str, t: int, curve: Callable[[Any], Any], x: Any, least: float) -> Any:
+def while_on(
+    model: Model, unit: Switchable, t: int, curve: Callable[[Any], Any], x: Any, least: float
+) -> Any:
     """A curve of x that is zero while the unit is off. It stays a function of x alone wherever it can."""
     checkpoint()
-    if (name, t) not in getattr(model, "on", ()):
+    if not unit.committable:
         return curve(x)
-    off = 1 - model.on[name, t]
+    off = 1 - model.on[unit.name, t]
     try:
         at_zero = float(pyo.value(curve(0.0)))
     except (ArithmeticError, ValueError, TypeError):  # such as a logarithm

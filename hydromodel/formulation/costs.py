@@ -9,14 +9,14 @@ from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.fields import tables
 from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model
-from hydromodel.formulation.parts import Origin
+from hydromodel.formulation.parts import Origin, total
 from hydromodel.formulation.running_limits import pump_starts
 from hydromodel.formulation.thermal import reactive_rates
 
 
 def add_objective(model: Model, origin: Origin) -> None:
     _add_water_cost(model, origin)
-    parts = {part: sum(term for _, term in terms) for part, terms in cost_terms(model, origin).items()}
+    parts = {part: total(term for _, term in terms) for part, terms in cost_terms(model, origin).items()}
     if "emission" in parts and not isinstance(price := origin.system.emission_price, tuple):
         parts["emission"] = price * model.total_emission
     model.cost_part = pyo.Expression(list(parts), initialize=parts, doc="$")
@@ -28,7 +28,11 @@ def cost_terms(model: Model, origin: Origin) -> dict[str, list[tuple[str, Any]]]
     system, hours = origin.system, origin.horizon.hours
 
     def over_time(rates: Any, price: Any = 1.0) -> list[tuple[str, Any]]:
-        return [(name, hours[t - 1] * at(price, t) * rate) for (name, t), rate in rates.items()]
+        factors = [length * at(price, t) for t, length in enumerate(hours, start=1)]
+        return [
+            (name, rate if factors[t - 1] == 1 else factors[t - 1] * rate)
+            for (name, t), rate in rates.items()
+        ]
 
     parts: dict[str, list[tuple[str, Any]]] = {}
     if system.thermal or not system.all_devices:
@@ -101,7 +105,7 @@ def add_preferences(model: Model, origin: Origin) -> None:
 
 def _mw_per_flow(plant: HydroPlant, origin: Origin) -> float:
     power, flow = (
-        max(limits(t)[1] for t in origin.horizon.periods)
+        max(high for _, high in plant._by_period(limits, len(origin.horizon)))
         for limits in (plant.power_range, plant.discharge_range)
     )
     return power / flow if power > 0 and 0 < flow < math.inf else 1.0

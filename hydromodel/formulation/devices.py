@@ -191,20 +191,20 @@ class Parts:
         self, name: str, periods: Iterable[int], limits: ByPeriod, unit: str, is_integer: bool = False
     ) -> dict[int, Any]:
         members: dict[int, Any] = {}
+        last = None
         for t in periods:
             if not members:
                 variable = self._component(
                     name, lambda: pyo.Var(self._names, self._model.periods, dense=False, doc=unit)
                 )
             member = members[t] = variable[self._device.name, t]
-            member.bounds = ends = limits(t)
-            low, high = (
-                pyo.value(sign * math.inf if end is None else end)
-                for sign, end in zip((-1, 1), ends, strict=True)
-            )
+            member.lower, member.upper = low, high = ends = limits(t)
+            if last is None or low is not last[0] or high is not last[1]:
+                last, least = ends, -math.inf if low is None else pyo.value(low)
+                most = math.inf if high is None else pyo.value(high)
             if is_integer:
-                member.domain = pyo.Binary if (low, high) == (0, 1) else pyo.Integers
-            member.set_value(min(max(0.0, low), high), skip_validation=True)
+                member.domain = pyo.Binary if (least, most) == (0, 1) else pyo.Integers
+            member.set_value(min(max(0.0, least), most), skip_validation=True)
         return members
 
     def _expressions(self, name: str, value: ByPeriod, unit: str) -> str:

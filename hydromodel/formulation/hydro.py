@@ -1,6 +1,7 @@
 """Hydro plants: their variables, and the turbine that ties output to discharge."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -22,18 +23,25 @@ def add_variables(model: Model, origin: Origin) -> None:
     spilling = [name for name, plant in plants.items() if plant.spill]
     pumping = [name for name, plant in plants.items() if plant.pump_max is not None]
     model.hydro_plants = pyo.Set(initialize=list(plants))
-    variables(
-        model, "hydro_power", plants, lambda h, t: origin.or_off(h, _limits(plants[h], "power", t)), "MW"
-    )
-    variables(
-        model, "discharge", plants, lambda h, t: origin.or_off(h, _limits(plants[h], "discharge", t)), "flow"
-    )
-    variables(model, "volume", reservoirs, lambda h, t: plants[h].volume_range(t), "at the period's end")
-    variables(model, "spill", spilling, lambda h, t: (0.0, plants[h].spill_limit(t)), "flow")
-    variables(model, "pump_power", pumping, lambda h, t: (0.0, plants[h].pump_limit(t)), "MW")
+    count = len(origin.horizon)
+
+    def running(field: str, name: str) -> list[tuple[float, float]]:
+        return origin.or_off(plants[name], partial(_limits, plants[name], field))
+
+    def up_to(limit: Callable[[HydroPlant, int], float], name: str) -> list[tuple[float, float]]:
+        return plants[name]._by_period(lambda t: (0.0, limit(plants[name], t)), count)
+
+    def volumes(name: str) -> list[tuple[float, float]]:
+        return plants[name]._by_period(plants[name].volume_range, count)
+
+    variables(model, "hydro_power", plants, partial(running, "power"), "MW")
+    variables(model, "discharge", plants, partial(running, "discharge"), "flow")
+    variables(model, "volume", reservoirs, volumes, "at the period's end")
+    variables(model, "spill", spilling, partial(up_to, HydroPlant.spill_limit), "flow")
+    variables(model, "pump_power", pumping, partial(up_to, HydroPlant.pump_limit), "MW")
     for unused in (*model.spill.values(), *model.pump_power.values()):
-        unused.set_value(0.0)
-        hint(model, [unused], Hint.SEARCHED)
+        unused.set_value(0.0, skip_validation=True)
+        model.dependent[unused] = int(Hint.SEARCHED)
 
 
 def _limits(plant: HydroPlant, field: str, period: int) -> tuple[float, float]:
@@ -50,8 +58,8 @@ def _limits(plant: HydroPlant, field: str, period: int) -> tuple[float, float]:
 def add_turbines(model: Model, origin: Origin) -> None:
     hydro_curve, water_use = {}, {}
     for plant in origin.plants:
-        for t in model.periods:
-            if plant.is_out(t):
+        for t, is_out in enumerate(plant._by_period(plant.is_out, len(origin.horizon)), start=1):
+            if is_out:
                 continue
             power, discharge = model.hydro_power[plant.name, t], model.discharge[plant.name, t]
             if plant.efficiency is not None:
@@ -62,7 +70,7 @@ def add_turbines(model: Model, origin: Origin) -> None:
                 hydro_curve[plant.name, t] = power == output(plant, t, volume, discharge, on)
             else:
                 water_use[plant.name, t] = discharge == while_on(
-                    model, plant.name, t, partial(consumption, plant), power, plant.power_range(t)[0]
+                    model, plant, t, partial(consumption, plant), power, plant.power_range(t)[0]
                 )
             derived = power if plant.water_use is None or plant.run_of_river else discharge
             hint(model, [derived], Hint.TURBINE)

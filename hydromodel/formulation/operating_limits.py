@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from pyomo.core.expr import identify_variables
-
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.declaration.fields.values import at
-from hydromodel.feasibility import Model, evaluate
-from hydromodel.formulation.parts import Origin, constraints, variables
+from hydromodel.feasibility import Model, evaluate, plain_bounds
+from hydromodel.formulation.parts import Origin, constraints, total, variables
 
 
 def add_prohibited_zones(model: Model, origin: Origin) -> None:
@@ -21,7 +19,7 @@ def _zone_rows(variable: Any, zones: dict[str, tuple[tuple[float, float], ...]])
     # Divided by the zone's width, a small violation is the distance to the zone's edge.
     return {
         (name, t, number): (x - low) * (x - high) / (high - low) >= 0
-        for (name, t), x in variable.items()
+        for (name, t), x in (variable.items() if any(zones.values()) else ())
         for number, (low, high) in enumerate(zones[name], start=1)
     }
 
@@ -85,7 +83,7 @@ def add_reserve_variables(model: Model, origin: Origin) -> None:
     for plant in origin.plants:
         if plant.name in units and plant.efficiency is not None:
             caps.setdefault(plant.name, max(plant.power_range(t)[1] for t in model.periods))
-    variables(model, "reserve", caps, lambda name, _: (0.0, caps[name]), "MW")
+    variables(model, "reserve", caps, lambda name: [(0.0, caps[name])] * len(origin.horizon), "MW")
 
 
 def add_spinning_reserve(model: Model, origin: Origin) -> None:
@@ -93,12 +91,13 @@ def add_spinning_reserve(model: Model, origin: Origin) -> None:
         {unit.name: unit for unit in reserve_providers(origin)},
         origin.system.reserve_within_ramps,
     )
-    headroom = {(name, t): _headroom(model, unit, t) for name, unit in units.items() for t in model.periods}
     limits, reach = {}, {}
     for (name, t), reserve in model.reserve.items():
         unit = units[name]
         if not (is_ramped and isinstance(unit, ThermalUnit) and unit.committable and not unit.is_out(t)):
-            limits[name, t] = reserve - headroom[name, t] <= 0  # else it is part of the unit's maximum
+            limits[name, t] = (
+                reserve - _headroom(model, unit, t) <= 0
+            )  # else it is part of the unit's maximum
         if (
             is_ramped
             and (name, t) in getattr(model, "thermal_ramp", ())
@@ -110,10 +109,12 @@ def add_spinning_reserve(model: Model, origin: Origin) -> None:
     rows, of_devices = {}, origin.offered(model, "reserve_mw").values()
     # A period that requires none has its row too, since the first MW may have a price.
     for t in model.periods if origin.has_reserve else ():
-        offers = (model.reserve[n, t] if (n, t) in model.reserve else headroom[n, t] for n in units)
+        offers = (
+            model.reserve[n, t] if (n, t) in model.reserve else _headroom(model, units[n], t) for n in units
+        )
         rows[t] = (
             at(origin.system.reserve, t),
-            sum(offers) + sum(series[t - 1] for series in of_devices),
+            total(offers) + sum(series[t - 1] for series in of_devices),
             None,
         )
     constraints(model, "spinning_reserve", rows, "MW")
@@ -133,6 +134,21 @@ def offered_reserve(model: Model, unit: ThermalUnit | HydroPlant, t: int) -> flo
         places = [("reserve_ramp", index), ("reserve_at_head", index), ("rise_of_output", (*index, 1))]
         places += (("maximum_output", (*index, k)) for k in (1, 2))
         rows = [model.component(name)[place] for name, place in places if place in getattr(model, name, ())]
-        holding = (row for row in rows if any(v is reserve for v in identify_variables(row.body)))
-        most += [reserve.ub, *(reserve.value + row.ub - evaluate(row.body) for row in holding)]
+        most.append((plain_bounds(reserve) or reserve.bounds)[1])
+        most += (reserve.value + _room(row.expr) for row in rows if _holds(row.expr, reserve))
     return max(0.0, min(most))
+
+
+def _holds(expression: Any, variable: Any) -> bool:
+    """Reserve stands near the top of its rows, so the search goes level by level."""
+    waiting = [expression]
+    for each in waiting:
+        if each is variable:
+            return True
+        waiting += getattr(each, "args", ())
+    return False
+
+
+def _room(inequality: Any) -> float:
+    *_, lesser, greater = inequality.args
+    return evaluate(greater) - evaluate(lesser)

@@ -8,6 +8,8 @@ from typing import Any, Self
 
 import networkx as nx
 import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_types
+from pyomo.core.expr import SumExpression
 
 from hydromodel._halting import checkpoint
 from hydromodel.declaration import connections
@@ -92,9 +94,14 @@ class Origin:
             if key in offer.series
         }
 
-    def or_off(self, name: str, limits: tuple[float, float]) -> tuple[float, float]:
-        """Limits that apply while a unit is on, widened to zero if it can be off."""
-        return (min(limits[0], 0.0), max(limits[1], 0.0)) if name in self.timetables else limits
+    def or_off(self, unit: Unit, limits: Callable[[int], tuple[float, float]]) -> list[tuple[float, float]]:
+        """For each period, limits that apply while a unit is on, widened to zero if it can be off."""
+
+        def widened(t: int) -> tuple[float, float]:
+            low, high = limits(t)
+            return min(low, 0.0), max(high, 0.0)
+
+        return unit._by_period(widened if unit.name in self.timetables else limits, len(self.horizon))
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -104,33 +111,56 @@ def variables(
     model: Model,
     name: str,
     units: Iterable[str],
-    limits: Callable[[str, int], tuple[float, float]],
+    limits: Callable[[str], Iterable[tuple[float, float]]],
     doc: str,
     domain: Any = pyo.Reals,
 ) -> Any:
-    """Add a Var for these units in every period, starting in the middle of its limits."""
-    variable = pyo.Var(list(units), model.periods, doc=doc, domain=domain)
+    """Add a Var for these units, starting in the middle of the `limits` that each has in each period."""
+    names, last = list(units), None
+    variable = pyo.Var(names, model.periods, doc=doc, domain=domain)
     model.add_component(name, variable)
-    for (unit, period), member in variable.items():
+    members = variable.values()
+    for unit in names:
         checkpoint()
-        member.bounds = ends = limits(unit, period)
-        low, high = map(pyo.value, ends)
-        middle = (
-            (low + high) / 2
-            if math.isfinite(high - low) and domain is pyo.Reals
-            else low
-            if low > -math.inf
-            else min(0.0, high)
-        )
-        member.set_value(middle, skip_validation=True)
+        for ends, member in zip(limits(unit), members, strict=False):
+            if ends is not last:
+                last, middle = ends, _middle(*map(pyo.value, ends), domain)
+            member.lower, member.upper = ends
+            member.set_value(middle, True)
     return variable
+
+
+def _middle(low: float, high: float, domain: Any) -> float:
+    if math.isfinite(high - low) and domain is pyo.Reals:
+        return (low + high) / 2
+    return low if low > -math.inf else min(0.0, high)
 
 
 def constraints(model: Model, name: str, rows: Mapping[Any, Any], doc: str) -> None:
     """Add a Constraint with these rows, if there are any."""
     checkpoint()
     if rows:
-        model.add_component(name, pyo.Constraint(list(rows), rule=rows, doc=doc))
+        model.add_component(name, pyo.Constraint(list(rows), rule=Lookup(rows), doc=doc))
+
+
+class Lookup:
+    """A rule that hands out each member once. From a dict, Pyomo would check every index against its set."""
+
+    def __init__(self, members: Mapping[Any, Any]) -> None:
+        self._members = dict(members)
+
+    def __call__(self, _: Any, *index: Any) -> Any:
+        return self._members.pop(index if len(index) > 1 else index[0])
+
+
+def total(terms: Iterable[Any]) -> Any:
+    """Like `sum`, which makes an expression for each term that it adds."""
+    listed = list(terms)
+    return (
+        SumExpression(listed)
+        if len(listed) > 2 and not set(map(type, listed)) <= native_types
+        else sum(listed)
+    )
 
 
 def hint(model: Model, members: Iterable[Any], value: Hint) -> None:

@@ -6,7 +6,7 @@ Each row is as tight as the fractional states allow, which is what makes a mixed
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -63,11 +63,15 @@ def add_running_limits(model: Model, origin: Origin) -> None:
             ramps = unit.power_initial, unit.ramp_up, unit.ramp_down, unit.start_ramp, unit.stop_ramp
             capacity = unit.stop_ramp if unit.stop_capacity is None else unit.stop_capacity
             reserve = model.reserve if origin.system.reserve_within_ramps else ()
-            outputs.append(_Quantity(table, model.thermal_power, unit.power_range, *ramps, capacity, reserve))
+            outputs.append(
+                _Quantity(table, model.thermal_power, cache(unit.power_range), *ramps, capacity, reserve)
+            )
         else:
             rates = unit.discharge_initial, unit.discharge_ramp_up, unit.discharge_ramp_down
-            outputs.append(_Quantity(table, model.hydro_power, unit.power_range))
-            flows.append(_Quantity(table, model.discharge, partial(_discharge_range, model, unit), *rates))
+            outputs.append(_Quantity(table, model.hydro_power, cache(unit.power_range)))
+            flows.append(
+                _Quantity(table, model.discharge, cache(partial(_discharge_range, model, unit)), *rates)
+            )
     for quantities, what, doc in ((outputs, "output", "MW"), (flows, "discharge", "flow")):
         running = [
             (q, q.table.unit.name, t) for q in quantities for t in model.periods if not q.table.is_out[t]
@@ -168,7 +172,12 @@ def add_pump_states(model: Model, origin: Origin) -> None:
     if not (plants := {plant.name: plant for plant in origin.plants if plant.has_pump_state}):
         return
     variables(
-        model, "pumping", plants, lambda name, t: (0, int(plants[name].pump_limit(t) > 0)), "", pyo.Binary
+        model,
+        "pumping",
+        plants,
+        lambda name: [(0, int(plants[name].pump_limit(t) > 0)) for t in model.periods],
+        "",
+        pyo.Binary,
     )
     least, most, either = {}, {}, {}
     for (name, t), pumping in model.pumping.items():

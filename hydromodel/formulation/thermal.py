@@ -12,32 +12,34 @@ from hydromodel.declaration.fields import curves, tables
 from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model
 from hydromodel.formulation.commitment import while_on
-from hydromodel.formulation.parts import Origin, own_curve, variables
+from hydromodel.formulation.parts import Lookup, Origin, own_curve, variables
 
 
 def add_output(model: Model, origin: Origin) -> None:
     units = {unit.name: unit for unit in origin.system.thermal}
     model.thermal_units = pyo.Set(initialize=list(units))
     variables(
-        model, "thermal_power", units, lambda name, t: origin.or_off(name, units[name].power_range(t)), "MW"
+        model, "thermal_power", units, lambda name: origin.or_off(units[name], units[name].power_range), "MW"
     )
 
 
 def add_fuel_cost(model: Model, origin: Origin) -> None:
     rates: dict[tuple[str, int], Any] = {}
+    periods = origin.horizon.periods
     for unit in origin.system.thermal:
-        running = [t for t in model.periods if not unit.is_out(t)]
+        is_out = unit._by_period(unit.is_out, len(periods))
+        ranges = unit._by_period(unit.power_range, len(periods))
         # The valves open at the same outputs even in a period whose minimum has been raised.
-        minimum = min((unit.power_range(t)[0] for t in running), default=0.0)
-        rates |= {(unit.name, t): 0.0 for t in model.periods}
-        rates |= {
-            (unit.name, t): _rate(model, unit, t, partial(fuel_rate, unit, t, minimum)) for t in running
-        }
-    model.fuel_cost = pyo.Expression(model.thermal_units, model.periods, initialize=rates, doc="$/h")
+        minimum = min((ends[0] for ends, out in zip(ranges, is_out, strict=True) if not out), default=0.0)
+        for t, out, (least, _) in zip(periods, is_out, ranges, strict=True):
+            rates[unit.name, t] = (
+                0.0 if out else _rate(model, unit, t, partial(fuel_rate, unit, t, minimum), least)
+            )
+    model.fuel_cost = pyo.Expression(model.thermal_units, model.periods, rule=Lookup(rates), doc="$/h")
 
 
-def _rate(model: Model, unit: ThermalUnit, t: int, curve: Callable[[Any], Any]) -> Any:
-    return while_on(model, unit.name, t, curve, model.thermal_power[unit.name, t], unit.power_range(t)[0])
+def _rate(model: Model, unit: ThermalUnit, t: int, curve: Callable[[Any], Any], least: float) -> Any:
+    return while_on(model, unit, t, curve, model.thermal_power[unit.name, t], least)
 
 
 def fuel_rate(unit: ThermalUnit, t: int, minimum: float, power: Any) -> Any:
@@ -85,7 +87,7 @@ def reactive_rates(model: Model, origin: Origin) -> dict[tuple[str, int], Any]:
         return curves.quadratic(unit.reactive_cost or (0.0, 0.0, 0.0), q) + table
 
     return {
-        (unit.name, t): while_on(model, unit.name, t, partial(rate, unit), model.network.q[unit.name, t], 0.0)
+        (unit.name, t): while_on(model, unit, t, partial(rate, unit), model.network.q[unit.name, t], 0.0)
         for unit in origin.system.thermal
         if origin.network == "ac" and (unit.reactive_cost or unit.reactive_cost_curve)
         for t in model.periods
@@ -95,14 +97,16 @@ def reactive_rates(model: Model, origin: Origin) -> dict[tuple[str, int], Any]:
 def add_emissions(model: Model, origin: Origin) -> None:
     system, hours = origin.system, origin.horizon.hours
     rates = {
-        (unit.name, t): 0.0 if unit.is_out(t) else _rate(model, unit, t, partial(emission_rate, unit))
+        (unit.name, t): 0.0
+        if unit.is_out(t)
+        else _rate(model, unit, t, partial(emission_rate, unit), unit.power_range(t)[0])
         for unit in system.thermal
         if unit.emission is not None
         for t in model.periods
     }
     if not rates:
         return
-    model.emission = pyo.Expression(list(rates), initialize=rates, doc="t/h")
+    model.emission = pyo.Expression(list(rates), rule=Lookup(rates), doc="t/h")
     total = sum(hours[t - 1] * rate for (_, t), rate in model.emission.items())
     model.total_emission = pyo.Expression(expr=total, doc="t")
     if system.emission_cap is not None:

@@ -178,7 +178,7 @@ def _costs(model: Model, origin: Origin, units: dict[str, SeriesByName]) -> dict
     by_unit: dict[str, dict[str, float]] = {name: {} for name in units}
     for part, terms in cost_terms(model, origin).items():
         for name, term in terms if part != "shedding" else ():
-            by_unit[name][part] = by_unit[name].get(part, 0.0) + _number(term)
+            by_unit[name][part] = by_unit[name].get(part, 0.0) + evaluate(term)
     markets = [market.name for market in origin.system.markets]
     for name in markets:
         trades = zip(origin.horizon.hours, units[name]["price"], units[name]["power_mw"], strict=True)

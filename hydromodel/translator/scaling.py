@@ -14,7 +14,6 @@ from scipy import sparse
 from hydromodel._companions import relaxables
 from hydromodel.errors import TranslationError
 from hydromodel.translator.graph.evaluator import Evaluator, Forms
-from hydromodel.translator.graph.nodes import Graph
 from hydromodel.translator.graph.program import Program, Row
 from hydromodel.translator.structure.big_m import tightened
 
@@ -138,16 +137,21 @@ def _objective_unit(program: Program, sizes: np.ndarray) -> float:
 
 def _restated(program: Program, given: _Units, earlier: tuple[Program, Program] | None = None) -> Program:
     """Products inherit their units. `earlier` is a linear program, as it was read and in these units."""
-    source, graph = program.graph, Graph(program.size) if earlier is None else earlier[1].graph.copy()
+    source, graph = program.graph, (program if earlier is None else earlier[1]).graph.copy()
     units = [*given.nodes.tolist(), *[1.0] * (len(source.nodes) - len(given.nodes))]
-    nodes, of_objective, of_rows = dict(enumerate(range(program.size))), given.objective, given.rows
+    nodes, of_objective, of_rows = [*range(len(source.nodes))], given.objective, given.rows
+    # In a copy of the source, a node stays as it is unless a unit reaches it.
+    reached = source.above(np.flatnonzero(given.nodes != 1).tolist()) if earlier is None else None
     rows = [] if earlier is None else list(earlier[1].rows)
     rows += program.rows[len(rows) :]
     changed = [k for k, row in enumerate(program.rows) if earlier is None or row is not earlier[0].rows[k]]
     due = [k for k in changed if earlier is None or not _is_same(program, earlier[0], k)]
-    roots = [(program.objective, of_objective), *((program.rows[k].node, of_rows[k].item()) for k in due)]
+    row_units = of_rows.tolist()
+    roots = [(program.objective, of_objective), *((program.rows[k].node, row_units[k]) for k in due)]
 
     def counted_in(number: int, unit: float) -> int:
+        if unit == 1 and reached is not None and number not in reached:
+            return number
         op, args, weights, constant = source.nodes[number]
         if op != "sum":
             return (
@@ -156,9 +160,12 @@ def _restated(program: Program, given: _Units, earlier: tuple[Program, Program] 
         terms = ((nodes[arg], weight * units[arg] / unit) for arg, weight in zip(args, weights, strict=True))
         return graph.sum(terms, constant / unit)
 
-    arguments = (arg for root, _ in roots for arg in source.nodes[root].args)
-    others = (root for root, _ in roots if source.nodes[root].op != "sum")
-    for number in source.below([*arguments, *others], known=range(program.size)):
+    moved = [root for root, _ in roots if reached is None or root in reached]
+    arguments = (arg for root in moved for arg in source.nodes[root].args)
+    others = (root for root in moved if source.nodes[root].op != "sum")
+    for number in source.below([*arguments, *others], first=program.size):
+        if reached is not None and number not in reached:
+            continue
         node = source.nodes[number]
         if node.op == "sum":
             nodes[number] = counted_in(number, units[number])
@@ -210,8 +217,9 @@ def _quantiles(groups: np.ndarray, sizes: np.ndarray, count: int, share: float) 
     """Of the positive, finite sizes in each group; NaN for a group that has none."""
     is_known = (sizes > 0) & np.isfinite(sizes)
     groups, sizes = groups[is_known], sizes[is_known]
+    order = np.argsort(sizes)
     ordered, members = (
-        np.append(sizes[np.lexsort((sizes, groups))], math.nan),
+        np.append(sizes[order[np.argsort(groups[order], kind="stable")]], math.nan),
         np.bincount(groups, minlength=count),
     )
     places = np.cumsum(members) - members + np.floor(share * (members - 1)).astype(int)

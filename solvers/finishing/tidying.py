@@ -75,11 +75,13 @@ def _without_waste(program: Program, point: np.ndarray, duals: np.ndarray | None
     columns = matrix[[-1]].toarray()[0], limits[0], limits[1], is_held[~is_held]
     steps = LinearProgram(*columns, matrix[:-1], np.minimum(room[0], 0), np.maximum(room[1], 0))
     steps = replace(_at_no_cost(steps, duals), cost=program.avoided[~is_held])
-    answer = Highs(steps, primal_feasibility_tolerance=1e-9).solve()
+    moves = np.flatnonzero(steps.lower < steps.upper)
+    rows = np.flatnonzero(np.diff(steps.matrix[:, moves].indptr))
+    answer = Highs(steps.part(moves, rows), primal_feasibility_tolerance=1e-9).solve()
     if answer.point is None or answer.objective > -1e-9:
         return point
     moved = point.copy()
-    moved[~is_held] += answer.point
+    moved[np.flatnonzero(~is_held)[moves]] += answer.point
     for limit in (program.lower, program.upper):
         moved = np.where(np.abs(moved - limit) < 1e-10, limit, moved)
     return moved if _is_as_good(program, moved, point) else point

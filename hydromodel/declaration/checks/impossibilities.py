@@ -51,25 +51,31 @@ def _turbine(
     plant: HydroPlant, horizon: Horizon, power: list[Options], flows: list[Options]
 ) -> Iterator[str]:
     table, stuck = Timetable(plant, horizon.hours), list(follow(plant, horizon, flows))
-    for t in horizon.periods:
-        place, output, flow = (
-            f"{plant.noun} '{plant.name}', {horizon.label(t)}",
-            plant.power_range(t),
-            plant.discharge_range(t),
-        )
+    outputs, passed = (
+        plant._by_period(each, len(horizon)) for each in (plant.power_range, plant.discharge_range)
+    )
+
+    def place(t: int) -> str:
+        return f"{plant.noun} '{plant.name}', {horizon.label(t)}"
+
+    for t, output, flow in zip(horizon.periods, outputs, passed, strict=True):
         held = table.held_state(t) if plant.committable else True
         is_unfit = exceeds(*output) or exceeds(*flow)
         if is_unfit and held:
             why = why_on(table, t) if plant.committable else ""
-            yield f"{place}: no discharge within its limits gives an output within its power limits{why}"
+            yield f"{place(t)}: no discharge within its limits gives an output within its power limits{why}"
             return
         is_off = is_unfit or held is False
-        power.append(Options(None if is_off else output, not held))
+        now = Options(None if is_off else output, not held)
+        power.append(power[-1] if power and power[-1] == now else now)
         if exceeds(
             least := at(plant.release_min, t), most := (0.0 if is_off else flow[1]) + plant.spill_limit(t)
         ):
             why = " while its turbine must be off" if is_off and not plant.is_out(t) else ""
-            yield f"{place}: the minimum river flow is {figure(least)}, but only {figure(most)} can pass{why}"
+            yield (
+                f"{place(t)}: the minimum river flow is {figure(least)}, "
+                f"but only {figure(most)} can pass{why}"
+            )
             return
     yield from stuck
 
@@ -80,11 +86,10 @@ def _supply(
     # Losses let more be generated than is demanded; they could lower the need only if they were negative.
     lossless = network == "none" and system.losses is None
     units, switched = system.units, [unit for unit in system.thermal + system.hydro if unit.committable]
+    limits = {name: unit._by_period(unit.power_range, len(horizon)) for name, unit in units.items()}
+    reach = limits | {name: [each.range for each in own] for name, own in options.items()}
     for t, demand in zip(horizon.periods, system.demand, strict=True):
-        ranges = {
-            name: options[name][t - 1].range if name in options else unit.power_range(t)
-            for name, unit in units.items()
-        }
+        ranges = {name: own[t - 1] for name, own in reach.items()}
         least = sum(low for low, _ in ranges.values()) - sum(plant.pump_limit(t) for plant in system.hydro)
         most = sum(high for _, high in ranges.values())
         needed = demand + (_least_losses(system, ranges) if network == "none" else 0.0)
@@ -94,12 +99,12 @@ def _supply(
         on = [name for name, state in states.items() if not state.may_be_off and state.range[0] > 0]
         free = [state for state in states.values() if state.running and state.may_be_off]
         # Reserve is headroom to the unit's limit, which may lie beyond what its ramps reach.
-        tops = {name: unit.power_range(t)[1] for name, unit in units.items() if name not in off}
+        tops = {name: own[t - 1][1] for name, own in limits.items() if name not in off} if reserve else {}
         capacity = sum(max(top, ranges[name][1]) for name, top in tops.items())
         spare = capacity - (max(least, needed) if must_serve else least)
         if system.devices:  # any of those may hold reserve
             spare = math.inf
-        elif system.all_devices:  # they can make room on the units, but hold no reserve
+        elif reserve and system.all_devices:  # they can make room on the units, but hold no reserve
             own = (unit.name for unit in system.thermal + system.hydro if unit.name in tops)
             spare = min(spare, sum(max(tops[name], ranges[name][1]) - ranges[name][0] for name in own))
         place, while_off = horizon.label(t), _naming(off, "cannot be on yet")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from hydromodel.declaration.components import ThermalUnit
 from hydromodel.declaration.fields.figures import exceeds, figure
@@ -20,7 +21,7 @@ class Options:
     running: Range | None  # None if the unit cannot be on
     may_be_off: bool
 
-    @property
+    @cached_property
     def range(self) -> Range:
         low, high = self.running or (0.0, 0.0)
         return (min(low, 0.0), max(high, 0.0)) if self.may_be_off else (low, high)
@@ -40,12 +41,17 @@ def follow(unit: Switchable, horizon: Horizon, found: list[Options]) -> Iterator
     was_on = table.was_on if unit.committable else True
     reached = _ANY if initial is None or was_on is None else (initial, initial)
     before = Options(None if was_on is False else reached, not was_on)
+    ranges, last = unit._by_period(limits, len(horizon)), None
     for t, hours in enumerate(horizon.hours, start=1):
-        if unit.is_out(t):
+        if table.is_out[t]:
             found.append(before := Options(None, True))
+            last = None
             continue
-        place, (least, most) = f"{unit.noun} '{unit.name}', {horizon.label(t)}", limits(t)
-        held = table.held_state(t) if unit.committable else True
+        (least, most), held = ranges[t - 1], table.held_state(t) if unit.committable else True
+        if last == (last := (before, least, most, held, hours)) and held is not False:
+            found.append(before)  # the same causes as in the period before
+            continue
+        place = f"{unit.noun} '{unit.name}', {horizon.label(t)}"
         if held is False and table.must_run(t):
             yield (
                 f"{place}: it must run, but has been off for only "
@@ -73,7 +79,8 @@ def follow(unit: Switchable, horizon: Horizon, found: list[Options]) -> Iterator
             yield f"{place}: {cause}{why_on(table, t) if unit.committable else ''}"
             return
         hull = (min(low for low, _ in allowed), max(high for _, high in allowed)) if allowed else None
-        found.append(before := Options(None if held is False else hull, may_be_off))
+        now = Options(None if held is False else hull, may_be_off)
+        found.append(before := before if now == before else now)
 
 
 def why_on(table: Timetable, t: int) -> str:

@@ -365,9 +365,14 @@ class HydroPlant(Unit):
             self.committable or self.pump_min > 0 or self.pump_start_cost > 0
         )
 
+    def _has_steady_limits(self) -> bool:
+        ends = *self.power, *self.discharge, *(self.volume or ()), self.spill_max, self.pump_max
+        return not self.outage and not any(isinstance(end, tuple) for end in ends)
+
     def is_out(self, period: int) -> bool:
         """Whether the turbine stands: in an outage, or where its maximum leaves it no choice."""
-        power, flow = ([at(end, period) for end in limits] for limits in (self.power, self.discharge))
+        power = at(self.power[0], period), at(self.power[1], period)
+        flow = at(self.discharge[0], period), at(self.discharge[1], period)
         is_shut = power[1] == flow[0] == 0 or flow[1] == power[0] == 0
         return period in self.outage or is_shut or power[1] < power[0] or flow[1] < flow[0]
 

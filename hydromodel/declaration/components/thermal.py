@@ -209,6 +209,9 @@ class ThermalUnit(Unit):
         )
         return min(lows), max(highs)
 
+    def _has_steady_limits(self) -> bool:
+        return not self.outage and not any(isinstance(end, tuple) for end in self.power)
+
     def is_out(self, period: int) -> bool:
         low, high = at(self.power[0], period), at(self.power[1], period)
         return period in self.outage or low == high == 0 or high < low

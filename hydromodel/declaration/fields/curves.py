@@ -8,7 +8,9 @@ from typing import Any
 
 def quadratic(coefficients: Sequence[float], x: Any) -> Any:
     constant, linear, square = coefficients
-    return constant + sum(c * term for c, term in ((linear, x), (square, x**2)) if c)
+    varying = linear * x if linear else 0
+    varying = varying + square * x**2 if square else varying
+    return constant + varying if constant or not (linear or square) else varying
 
 
 def surface(coefficients: Sequence[float], volume: Any, flow: Any) -> Any:

@@ -1,6 +1,7 @@
 """Tables of points, which are read by straight lines between them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -52,9 +53,8 @@ def too_short(rows: Table, low: float, high: float, what: str, end: float | None
         yield f"row {len(rows)}: ends at {end:g}, but the {what} can be as high as {high:g}"
 
 
-def _bends(
-    rows: Sequence[tuple[float, float]], low: float, high: float
-) -> tuple[float, float, float, list[tuple[float, float]]]:
+@lru_cache(maxsize=256)  # most limits are the same in every period
+def _bends(rows: Table, low: float, high: float) -> tuple[float, float, float, list[tuple[float, float]]]:
     """The line that holds at `low`, as (x, y, slope), and each change of slope before `high`."""
     slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(rows)] or [0.0]
     first = max([0, *(k for k in range(len(slopes)) if rows[k][0] <= low)])
@@ -73,7 +73,11 @@ def value_at(rows: Table | float, x: Any, low: float = float("-inf"), high: floa
     if not isinstance(rows, tuple):
         return rows
     x0, y0, slope, changes = _bends(rows, low, high)
-    return y0 + slope * (x - x0) + sum(change / 2 * (x - at + abs(x - at)) for at, change in changes)
+    return y0 + slope * (x - x0) + sum(change / 2 * _twice_above(x - at) for at, change in changes)
+
+
+def _twice_above(x: Any) -> Any:
+    return x + abs(x)
 
 
 def held_at(rows: Table | float, x: float) -> float:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,12 +73,13 @@ class Evaluator:
     ) -> None:
         """One that was made `earlier`, before the graph grew, is built on. Its nodes stay, used or not."""
         self._size, self._count = size, len(graph.nodes)
-        self._known: set[int] = set(range(size)) if earlier is None else set(earlier._known)
-        depth, grouped = [0] * self._count, defaultdict(list)
-        for number in (numbers := graph.below(roots, known=self._known)):
-            node = graph.nodes[number]
-            depth[number] = 1 + max(map(depth.__getitem__, node.args), default=0)
-            grouped[depth[number], node.op].append(number)
+        self._known: set[int] = set() if earlier is None else set(earlier._known)
+        depth, grouped, nodes = [0] * self._count, defaultdict(list), graph.nodes
+        numbers = graph.below(roots, self._known, first=size)
+        for number in numbers:
+            op, args, _, _ = nodes[number]
+            depth[number] = own = 1 + max(map(depth.__getitem__, args)) if args else 1
+            grouped[own, op].append(number)
         self._known.update(numbers)
         self._batches: list[_Batch] = [] if earlier is None else [*map(self._widened, earlier._batches)]
         self._batches += (self._batch(graph, op, numbers) for (_, op), numbers in sorted(grouped.items()))
@@ -164,26 +166,22 @@ class Evaluator:
         entries = [np.zeros((3, 0))]
         with np.errstate(all="ignore"):
             for op, nodes, args, _ in self._batches:
-                if op == "sum":
-                    weights = args.tocoo()
-                    entries.append(np.array([weights.data, nodes[weights.row], weights.col]))
-                else:
-                    slopes = _RULES[op][1](values[nodes], *values[args])
-                    entries += (
-                        np.array([slope, nodes, arg]) for slope, arg in zip(slopes, args, strict=True)
-                    )
+                slopes = (
+                    () if op == "sum" else zip(_RULES[op][1](values[nodes], *values[args]), args, strict=True)
+                )
+                entries += (np.array([slope, nodes, arg]) for slope, arg in slopes)
         data, rows, columns = np.hstack(entries)
-        return sparse.csr_array((data, (rows.astype(int), columns.astype(int))), shape=(self._count,) * 2)
+        curved = sparse.csr_array((data, (rows.astype(int), columns.astype(int))), shape=(self._count,) * 2)
+        return sparse.csr_array(curved + self._sums[2])
 
     def _batch(self, graph: Graph, op: str, numbers: list[int]) -> _Batch:
-        nodes = [graph.nodes[number] for number in numbers]
+        _, args, weights, constants = zip(*map(graph.nodes.__getitem__, numbers), strict=True)
+        flat = np.fromiter(chain.from_iterable(args), int)
         if op != "sum":
-            return _Batch(op, np.array(numbers), np.array([node.args for node in nodes]).T, np.zeros(0))
-        weights = np.array([weight for node in nodes for weight in node.weights], dtype=float)
-        args = np.array([arg for node in nodes for arg in node.args], dtype=int)
-        starts = np.cumsum([0, *(len(node.args) for node in nodes)])
-        matrix = sparse.csr_array((weights, args, starts), shape=(len(nodes), self._count))
-        return _Batch(op, np.array(numbers), matrix, np.array([node.constant for node in nodes]))
+            return _Batch(op, np.array(numbers), flat.reshape(len(numbers), -1).T, np.zeros(0))
+        entries = np.fromiter(chain.from_iterable(weights), float), flat, np.cumsum([0, *map(len, args)])
+        matrix = sparse.csr_array(entries, shape=(len(numbers), self._count))
+        return _Batch(op, np.array(numbers), matrix, np.array(constants))
 
 
 def _pulled_back(adjoints: sparse.csr_array, partials: sparse.csr_array) -> sparse.csr_array:

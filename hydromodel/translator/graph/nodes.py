@@ -37,7 +37,7 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "if": lambda test, then, otherwise: then if test >= 0 else otherwise,
 }
 # Longer sums stay nodes of their own: merging them would make a chain of n sums cost n squared.
-_MERGED_TERMS = 6
+MERGED_TERMS = 6
 _MULTIPLIED_POWERS = 8
 _CHECKED_EVERY = 16  # new nodes, whether the run must end
 
@@ -88,13 +88,18 @@ class Graph:
         op, args, _, constant = self.nodes[node]
         return constant if op == "sum" and not args else None
 
-    def sum(self, terms: Iterable[tuple[int, float]], constant: float = 0.0) -> int:
-        """constant + the sum of weight * node."""
-        merged: dict[int, float] = {}
+    def sum(
+        self,
+        terms: Iterable[tuple[int, float]],
+        constant: float = 0.0,
+        leaves: dict[int, float] | None = None,
+    ) -> int:
+        """constant + the sum of weight * node. `leaves` has the weights of more terms, and is used up."""
+        merged = {} if leaves is None else leaves
         nodes = self.nodes
         for node, weight in terms:
             op, args, weights, offset = nodes[node]
-            if op == "sum" and (len(args) <= _MERGED_TERMS or math.isinf(offset)):
+            if op == "sum" and (len(args) <= MERGED_TERMS or math.isinf(offset)):
                 constant += weight * offset
                 for arg, inner in zip(args, weights, strict=False):
                     merged[arg] = merged.get(arg, 0.0) + weight * inner
@@ -106,6 +111,8 @@ class Graph:
         return self._intern("sum", args, tuple(map(merged.__getitem__, args)), constant)
 
     def scale(self, node: int, factor: float, constant: float = 0.0) -> int:
+        if factor == 1 and not constant:
+            return node
         if self.nodes[node].op != "sum" and factor and factor != 1:
             return self._intern("sum", (node,), (float(factor),), constant)
         return self.sum([(node, factor)], constant)
@@ -191,16 +198,28 @@ class Graph:
         }
         return builders[node.op](*args)
 
-    def below(self, roots: Iterable[int], known: Container[int] = ()) -> list[int]:
-        """The roots and all that they use, arguments first, without `known` nodes and what only they use."""
-        nodes, stack = self.nodes, [root for root in roots if root not in known]
+    def below(self, roots: Iterable[int], known: Container[int] = (), first: int = 0) -> list[int]:
+        """The roots and all that they use, arguments first, without `known` nodes and what only they use.
+
+        Nodes before the `first` count as known.
+        """
+        nodes, stack = self.nodes, [root for root in roots if root >= first and root not in known]
         seen = set(stack)
         while stack:
             for arg in nodes[stack.pop()].args:
-                if arg not in seen and arg not in known:
+                if arg >= first and arg not in seen and arg not in known:
                     seen.add(arg)
                     stack.append(arg)
         return sorted(seen)
+
+    def above(self, nodes: Iterable[int]) -> set[int]:
+        """These nodes, and all that use them."""
+        found = set(nodes)
+        first = min(found, default=len(self.nodes))
+        for number, node in enumerate(self.nodes[first:], first):
+            if not found.isdisjoint(node.args):
+                found.add(number)
+        return found
 
     def leaves(self, *roots: int) -> list[int]:
         return [node for node in self.below(roots) if self.nodes[node].op == "leaf"]
@@ -237,6 +256,8 @@ class Graph:
         return (args[0], weights[0]) if op == "sum" and len(args) == 1 and not constant else (node, 1.0)
 
     def _folded(self, op: str, *args: int) -> int:
+        if self.nodes[args[0]].args:
+            return self._intern(op, args)
         node = Node(op, args)
         values = [value for value in map(self.value_of, args) if value is not None]
         return self.number(calculate(node, values)) if len(values) == len(args) else self._intern(op, args)

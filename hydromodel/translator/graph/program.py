@@ -4,10 +4,12 @@ import copy
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain, count
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Reals
 
 from hydromodel.errors import TranslationError
 from hydromodel.feasibility import SCALE_SUFFIX, TOLERANCE, Model, suffix_values
@@ -55,26 +57,36 @@ class Program:
     def __init__(self, template: Template) -> None:
         self._template, self._inputs = template, template.inputs()
         self.model, self.sense = template.model, template.sense
-        inputs = dict(zip(template.leaves, self._inputs, strict=True))
-        free = [leaf for leaf, value in inputs.items() if isinstance(value, tuple)]
-        self.variables = [template.components[leaf] for leaf in free]
+        inputs = list(zip(template.leaves, self._inputs, strict=True))
+        free = [leaf for leaf, value in inputs if isinstance(value, tuple)]
+        self.variables = [*map(template.components.__getitem__, free)]
         self.lower, self.upper = _bounds(self._inputs)
-        self.integer = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
-        hints, scales = suffix_values(self.model, HINT_SUFFIX), suffix_values(self.model, SCALE_SUFFIX)
-        self.hints = np.array([float(hints.get(id(variable)) or 0) for variable in self.variables])
-        avoided = suffix_values(self.model, AVOID_SUFFIX)
-        self.avoided = np.array([float(avoided.get(id(variable)) or 0) for variable in self.variables])
+        self.integer = np.array(
+            [v.domain is not Reals and v.is_integer() for v in self.variables], dtype=bool
+        )
+        scales, places = suffix_values(self.model, SCALE_SUFFIX), dict(zip(map(id, self.variables), count()))
+        self.hints, self.avoided = (
+            _by_variable(suffix_values(self.model, name), places, 0.0) for name in (HINT_SUFFIX, AVOID_SUFFIX)
+        )
         self._start: np.ndarray | None = None
-        self.scales = np.array([scales.get(id(variable), 1.0) for variable in self.variables])
+        self.scales = _by_variable(scales, places, 1.0)
         self.units, self.objective_unit = np.ones(len(free)), float(self.sense)
         self._row_units: dict[int, float] = {}  # by the id of the constraint
         self._first: Program | None = None  # of which this one is a refreshed copy
 
-        self.graph = Graph(len(free))
-        self._nodes = nodes = {leaf: index for index, leaf in enumerate(free)}  # by the template's
-        nodes |= {leaf: self.graph.number(value) for leaf, value in inputs.items() if leaf not in nodes}
-        roots = [template.objective, *(side for _, sides in template.rows for side in sides)]
-        self._fold(template.graph.below(roots, known=nodes))
+        given = {leaf: value for leaf, value in inputs if not isinstance(value, tuple)}
+        if not free or free[-1] == len(free) - 1:  # as a rule, so most nodes can stay as they were read
+            self.graph = template.graph.copy()
+            self._nodes = nodes = dict(enumerate(range(len(self.graph.nodes))))  # by the template's
+            unsettled = (k for k, node in enumerate(self.graph.nodes) if node.op in ("if", "max"))
+            due = sorted(self.graph.above([*given, *unsettled]) - given.keys())
+        else:
+            self.graph = Graph(len(free))
+            self._nodes = nodes = {leaf: index for index, leaf in enumerate(free)}
+            roots = [template.objective, *(side for _, sides in template.rows for side in sides)]
+            due = template.graph.below(roots, known=template.components)
+        nodes |= {leaf: self.graph.number(value) for leaf, value in given.items()}
+        self._fold(due)
         self.rows = [self._row(*row, scales.get(id(row[0]), 1.0)) for row in template.rows]
         self.rows += [row for each in template.sets for row in self._set_rows(each, nodes)]
 
@@ -87,7 +99,7 @@ class Program:
             nodes[number] = _kink_or_jump(graph, *args) if node.op == "if" else graph.rebuild(node, args)
         self.objective = graph.scale(nodes[template.objective], self.sense)
 
-    def _row(self, constraint: Any, sides: list[int], scale: float) -> Row:
+    def _row(self, constraint: Any, sides: tuple[int, int, int], scale: float) -> Row:
         graph, nodes = self.graph, self._nodes
         lower, upper = graph.value_of(nodes[sides[0]]), graph.value_of(nodes[sides[2]])
         if lower is None or upper is None:
@@ -141,10 +153,7 @@ class Program:
         other._first, other._inputs, other.graph = first, inputs, first.graph.copy()
         other.lower, other.upper = _bounds(inputs)
         numbers = {leaf: other.graph.number(new) for leaf, _, new in changed if not isinstance(new, tuple)}
-        other._nodes, touched = first._nodes | numbers, set(numbers)
-        for number, node in enumerate(template.graph.nodes):
-            if not touched.isdisjoint(node.args):
-                touched.add(number)
+        other._nodes, touched = first._nodes | numbers, template.graph.above(numbers)
         other._fold(sorted((touched - numbers.keys()) & other._nodes.keys()))
         other.rows = [
             row if touched.isdisjoint(sides) else other._row(constraint, sides, row.scale)
@@ -174,7 +183,7 @@ class Program:
         other = self._copy()
         other.graph, other.objective, other.rows, other._start = graph, objective, rows, start
         other.lower, other.upper = bounds
-        other.variables = [self.variables[v] if v >= 0 else None for v in sources.tolist()]
+        other.variables = [*map([*self.variables, None].__getitem__, sources.tolist())]
         for name, own in _OF_OWN_VARIABLES.items():
             setattr(other, name, np.append(getattr(self, name), own)[sources])
         return other
@@ -209,7 +218,9 @@ class Program:
 
     @cached_property
     def row_table(self) -> RowTable:
-        nodes, *numbers = np.array([row[:4] for row in self.rows], dtype=float).reshape(-1, 4).T
+        nodes, *numbers = (
+            np.fromiter(chain.from_iterable(row[:4] for row in self.rows), float).reshape(-1, 4).T
+        )
         return RowTable(nodes.astype(int), *numbers)
 
     @property
@@ -274,7 +285,7 @@ class Program:
         if self._start is not None:
             return self._start
         lower, upper = self.stated_box
-        values = np.array([math.nan if v.value is None else v.value for v in self.variables], dtype=float)
+        values = np.array([v.value for v in self.variables], dtype=float)  # None becomes NaN
         bounded = np.isfinite(lower) & np.isfinite(upper)
         middle = np.clip(np.zeros(self.size), lower, upper)
         middle[bounded] = (lower[bounded] + upper[bounded]) / 2
@@ -293,8 +304,16 @@ def read_model(model: Model) -> Program:
         return Program(Template(model))
 
 
+def _by_variable(values: dict[int, Any], places: dict[int, int], usual: float) -> np.ndarray:
+    """A suffix's values in the variables' order. Both are given by the variables' ids."""
+    found, keys = np.full(len(places), usual), [key for key in values if key in places]
+    found[[places[key] for key in keys]] = [float(values[key] or 0) for key in keys]
+    return found
+
+
 def _bounds(inputs: list[Any]) -> np.ndarray:
-    return np.array([each for each in inputs if isinstance(each, tuple)], dtype=float).reshape(-1, 2).T.copy()
+    ends = chain.from_iterable(each for each in inputs if isinstance(each, tuple))
+    return np.fromiter(ends, float).reshape(-1, 2).T.copy()
 
 
 def _without_infinity(graph: Graph, row: Row) -> Row:

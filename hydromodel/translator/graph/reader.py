@@ -1,20 +1,21 @@
 """Pyomo expressions into graph nodes."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr
+from pyomo.core.base.expression import ExpressionData
 
 from hydromodel.errors import TranslationError
-from hydromodel.translator.graph.nodes import FUNCTIONS, Graph
+from hydromodel.translator.graph.nodes import FUNCTIONS, MERGED_TERMS, Graph
 
 _DEEPEST = 100  # levels of recursion; what lies below is read first, on its own
-
-
-def _is_finite(factor: Any) -> bool:
-    return type(factor) in (int, float) and math.isfinite(factor)
+_OPENED = 3  # levels of short sums that are read in place; without a limit, shared ones would multiply
+_SUMS = (expr.LinearExpression, expr.SumExpression)
+_PRODUCTS = (expr.MonomialTermExpression, expr.ProductExpression)
 
 
 class _TooDeepError(Exception):
@@ -24,67 +25,101 @@ class _TooDeepError(Exception):
 class ExpressionReader:
     """Variables and mutable parameters both become leaves; which of them are inputs is decided later."""
 
-    def __init__(self) -> None:
-        self.graph = Graph()
-        self.components: dict[int, Any] = {}  # by leaf
+    def __init__(self, first: Sequence[Any] = ()) -> None:
+        """The `first` variables are the graph's first leaves, whether they turn out to be used or not."""
+        self.graph = Graph(len(first))
+        self.components: dict[int, Any] = {}  # those that are used, by leaf
         self.kept: list[Any] = []  # components that belong to no model, and would be freed
+        self._leaves = dict(zip(map(id, first), range(len(first)), strict=True))
         self._read: dict[int, tuple[int, Any]] = {}  # holds each object, so that its id is not reused
+        self._numbers: dict[float, int] = {}
 
     def read(self, root: Any, owner: Any) -> int:
-        waiting = [] if type(root) in native_types else [root]
+        if type(root) in native_types:
+            return self._number(root, owner)
+        waiting = [root]
         while waiting:
             try:
-                self._visit(waiting[-1], owner, _DEEPEST)
+                node = self._visit(waiting[-1], owner, _DEEPEST)
                 waiting.pop()
             except _TooDeepError as error:
                 waiting += error.args
-        return self._node(root, owner)
-
-    def _visit(self, item: Any, owner: Any, depth: int) -> int:
-        graph, read = self.graph, self._read
-        if (known := read.get(id(item))) is not None:
-            return known[0]
-        if not item.is_expression_type():
-            node = self._node(item(), owner) if item.is_constant() else graph.leaf()
-            if not item.is_constant():
-                self.components[node] = item
-        elif not depth:
-            raise _TooDeepError(item)
-        elif isinstance(item, expr.SumExpression):
-            terms = []
-            for term in item.args:
-                weight = 1.0
-                # A number times a variable needs no node of its own, and large models consist of little else.
-                if type(term) is expr.MonomialTermExpression and _is_finite(term.args[0]):
-                    weight, term = term.args
-                is_number = type(term) in native_types
-                terms.append(
-                    (self._node(term, owner) if is_number else self._visit(term, owner, depth - 1), weight)
-                )
-            node = graph.sum(terms)
-        else:
-            args = item.args
-            if (
-                isinstance(item, expr.ProductExpression)
-                and _is_finite(args[0])
-                and type(args[1]) not in native_types
-            ):
-                node = graph.scale(self._visit(args[1], owner, depth - 1), args[0])
-            else:
-                nodes = [
-                    self._node(a, owner) if type(a) in native_types else self._visit(a, owner, depth - 1)
-                    for a in args
-                ]
-                node = self._operation(item, nodes, owner)
-        read[id(item)] = (node, item)
+        self._read.pop(id(root), None)  # Pyomo makes most rows' bodies afresh, so they need not be kept
         return node
 
-    def _node(self, item: Any, owner: Any) -> int:
-        if type(item) not in native_types:
-            return self._read[id(item)][0]
+    def _visit(self, item: Any, owner: Any, depth: int) -> int:
+        if type(item) in native_types:
+            return self._number(item, owner)
+        if (leaf := self._leaves.get(id(item))) is not None:
+            self.components[leaf] = item
+            return leaf
+        if (known := self._read.get(id(item))) is not None:
+            return known[0]
+        if not item.is_expression_type():
+            if item.is_constant():
+                return self._number(item(), owner)
+            self._leaves[id(item)] = leaf = self.graph.leaf()
+            self.components[leaf] = item
+            return leaf
+        if not depth:
+            raise _TooDeepError(item)
+        if isinstance(item, expr.SumExpression):
+            leaves: dict[int, float] = {}
+            others: list[tuple[int, float]] = []
+            constant = self._gather(item.args, 1.0, leaves, others, owner, depth - 1, _OPENED)
+            node = self.graph.sum(others, constant, leaves)
+        else:
+            node = self._operation(item, [self._visit(arg, owner, depth - 1) for arg in item.args], owner)
+        self._read[id(item)] = (node, item)
+        return node
+
+    def _gather(
+        self,
+        terms: Sequence[Any],
+        weight: float,
+        leaves: dict[int, float],
+        others: list[tuple[int, float]],
+        owner: Any,
+        depth: int,
+        levels: int,
+    ) -> float:
+        """Add a sum's terms to its `leaves` and `others`, and return its constant.
+
+        A multiple or a short sum needs no node of its own, and large models consist of little else.
+        """
+        constant, known, used = 0.0, self._leaves, self.components
+        for term in terms:
+            factor = weight
+            while (leaf := known.get(id(term))) is None:
+                kind = type(term)
+                if kind in _PRODUCTS:
+                    left, right = term.args
+                    if type(left) not in (float, int) or not math.isfinite(left):
+                        break
+                    factor, term = factor * left, right
+                elif kind is ExpressionData:
+                    term = term.expr
+                elif kind is expr.NegationExpression:
+                    factor, term = -factor, term.args[0]
+                else:
+                    break
+            if leaf is not None:
+                leaves[leaf], used[leaf] = leaves.get(leaf, 0.0) + factor, term
+            elif kind in _SUMS and levels and term.nargs() <= MERGED_TERMS:
+                constant += self._gather(term.args, factor, leaves, others, owner, depth, levels - 1)
+            elif kind in (float, int) and term == term:
+                constant += factor * term
+            else:
+                others.append((self._visit(term, owner, depth), factor))
+        return constant
+
+    def _number(self, item: Any, owner: Any) -> int:
+        if (node := self._numbers.get(item)) is not None:
+            return node
         if item is None or isinstance(item, str | bytes | complex) or math.isnan(item):
             raise TranslationError(f"{owner.name}: holds {item!r} where a number or an expression is needed")
-        return self.graph.number(item)
+        self._numbers[item] = node = self.graph.number(item)
+        return node
 
     def _operation(self, item: Any, args: list[int], owner: Any) -> int:
         graph = self.graph
@@ -120,9 +155,9 @@ class ExpressionReader:
         if not isinstance(
             condition, expr.InequalityExpression | expr.EqualityExpression | expr.RangedExpression
         ):
-            is_zero = graph.scale(graph.apply("abs", self._node(condition, owner)), -1)
+            is_zero = graph.scale(graph.apply("abs", self._visit(condition, owner, _DEEPEST)), -1)
             return graph.select(is_zero, otherwise, then)
-        sides = [self._node(arg, owner) for arg in condition.args]
+        sides = [self._visit(arg, owner, _DEEPEST) for arg in condition.args]
         if isinstance(condition, expr.EqualityExpression):
             return graph.select(graph.scale(graph.apply("abs", graph.subtract(*sides)), -1), then, otherwise)
         strict = condition.strict if len(sides) == 3 else [condition.strict]

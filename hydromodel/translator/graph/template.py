@@ -10,7 +10,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.gdp import Disjunct
 
 from hydromodel.errors import TranslationError, shortened
-from hydromodel.feasibility import Model, tied_booleans
+from hydromodel.feasibility import Model, plain_bounds, tied_booleans
 from hydromodel.translator.graph import logic
 from hydromodel.translator.graph.reader import ExpressionReader
 
@@ -56,7 +56,8 @@ class Template:
         if len(objectives) > 1:
             names = ", ".join(objective.name for objective in objectives)
             raise TranslationError(f"{names}: only one objective can be active")
-        reader = ExpressionReader()
+        declared = list(source.component_data_objects(pyo.Var))
+        reader = ExpressionReader([each for each in declared if not each.fixed])
         self.model, self.graph = model, reader.graph
         self.sense = -1 if objectives and objectives[0].sense == pyo.maximize else 1
         self.objective = (
@@ -68,8 +69,11 @@ class Template:
                 lower, body, upper = constraint.to_bounded_expression()
             except ValueError as error:
                 raise TranslationError(f"{constraint.name}: {error}") from None
-            sides = (-math.inf if lower is None else lower, body, math.inf if upper is None else upper)
-            nodes = [reader.read(side, constraint) for side in sides]
+            nodes = (
+                reader.read(-math.inf if lower is None else lower, constraint),
+                reader.read(body, constraint),
+                reader.read(math.inf if upper is None else upper, constraint),
+            )
             self.rows.append((originals.get(id(constraint), constraint), nodes))
         self.sets = [
             _read_set(each, reader) for each in source.component_data_objects(pyo.SOSConstraint, True)
@@ -81,21 +85,20 @@ class Template:
             if not originals or id(boolean) in originals
         ]
         self._kept = source, reader.kept  # components live only as long as what holds them
-        declared = {id(each): rank for rank, each in enumerate(source.component_data_objects(pyo.Var))}
-        self.leaves = sorted(
-            reader.components, key=lambda n: declared.get(id(reader.components[n]), math.inf)
-        )
-        self.components = {leaf: originals.get(id(item), item) for leaf, item in reader.components.items()}
+        self.leaves, self.components = sorted(reader.components), reader.components
+        if originals:
+            self.components = {leaf: originals.get(id(item), item) for leaf, item in self.components.items()}
 
     def inputs(self, earlier: list[Any] | None = None) -> list[Any]:
         """For each leaf, its value if it is an input, else its bounds.
 
         Bounds that are plain numbers are taken from the `earlier` inputs, if those are given.
         """
-        found = [None] * len(self.leaves) if earlier is None else earlier.copy()
-        for position in range(len(found)) if earlier is None else self._parametric:
-            item = self.components[self.leaves[position]]
-            found[position] = _input_value(item) if item.is_fixed() else _variable_bounds(item)
+        if earlier is None:
+            return [*map(_input, map(self.components.__getitem__, self.leaves))]
+        found = earlier.copy()
+        for position in self._parametric:
+            found[position] = _input(self.components[self.leaves[position]])
         return found
 
     @cached_property
@@ -141,6 +144,12 @@ def _read_set(constraint: Any, reader: ExpressionReader) -> OrderedSet:
     reader.kept.append(selectors)
     nodes = ([reader.read(each, constraint) for each in group] for group in (members, selectors.values()))
     return OrderedSet(constraint, constraint.level, *nodes)
+
+
+def _input(item: Any) -> float | tuple[float, float]:
+    if (bounds := plain_bounds(item)) and not item.fixed:
+        return bounds
+    return _input_value(item) if item.is_fixed() else _variable_bounds(item)
 
 
 def _input_value(component: Any) -> float:
