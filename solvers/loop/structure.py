@@ -6,9 +6,11 @@ import numpy as np
 
 from hydromodel._companions import relaxables
 from hydromodel.translator.graph.program import Program
+from hydromodel.translator.structure.propagation import linear_rows
 from hydromodel.translator.structure.zones import find_zones
 
 _SMALL = 60  # variables, as in one period
+_MODEST = 1000  # variables; if only their own costs are curved, the relaxation is close and quick to search
 _MANY_PRODUCTS = 100
 
 
@@ -61,5 +63,6 @@ class Structure:
         if len(self.engines) == 1 or program.is_linear:
             return self.engines[0]
         is_discrete = self.free_integers.any() or not operations.isdisjoint({"if", "floor", "ceil"})
-        is_provable = self.is_small and ("abs" in operations or bool(find_zones(program)))
+        is_separable = program.size <= _MODEST and not len(self.products) and linear_rows(program).all()
+        is_provable = (self.is_small or is_separable) and ("abs" in operations or bool(find_zones(program)))
         return "highs" if (is_discrete or is_provable or self.has_tables) and not self.has_waves else "ipopt"
