@@ -8,6 +8,7 @@ from hydromodel.solvers.loop.scheduler import Phase, Step
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.loop.structure import Structure
 from hydromodel.solvers.milp.neighbourhoods import Windows
+from hydromodel.solvers.milp.problem import Milp
 from hydromodel.solvers.run import Run
 from hydromodel.solvers.successive.linearisation import Linearisation
 
@@ -54,7 +55,11 @@ class SuccessiveLp(Step):
         return structure.leader == "highs" and len(structure.products) > 0
 
     def is_ready(self) -> bool:
-        is_endless = self.state.run.time_limit is not None and self.state.structure.has_many_products
+        state, structure, milp = self.state, self.state.structure, self.state.built(Milp)
+        if not (structure.has_tables or (milp is not None and milp.relaxation.has_products)):
+            # They may add up to convex quadratics, whose relaxation gives better schedules, if later.
+            return not self.taken and bool(structure.free_integers.any())
+        is_endless = state.run.time_limit is not None and structure.has_many_products
         return not self._has_failed and (self._idle < _IDLE_TURNS or is_endless)
 
     def step(self, budget: Run) -> None:
