@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-# Seconds of computing that a stage may always have, so that a small model gives an attempt at any limit.
+# Seconds of computing that a run may always have, so that a small model gives an attempt at any limit.
 GRACE = 0.5
+_LEAST_SHARE = 0.2  # of it is left for each stage, however slow the earlier ones were
 UNSTARTED = "The run ended while the model was being translated, so the search never began."
 _STRIDE = 0.01  # seconds between two questions
 
@@ -21,6 +22,7 @@ class Halted(BaseException):
 @dataclass
 class _Stage:
     halt: Callable[[], str | None]
+    grace: float
     began: float = field(default_factory=time.thread_time)
     next_question: float = 0.0
 
@@ -29,9 +31,12 @@ _stage = ContextVar[_Stage | None]("stage", default=None)
 
 
 @contextmanager
-def halting(halt: Callable[[], str | None]) -> Iterator[None]:
-    """Within it, a checkpoint raises `Halted` once `halt` gives a reason. Only "time" waits for the grace."""
-    token = _stage.set(_Stage(halt))
+def halting(halt: Callable[[], str | None], spent: float = 0.0) -> Iterator[None]:
+    """Within it, a checkpoint raises `Halted` once `halt` gives a reason. Only "time" waits for the grace.
+
+    The run has `spent` some seconds before this stage.
+    """
+    token = _stage.set(_Stage(halt, max(GRACE - spent, _LEAST_SHARE * GRACE)))
     logging.getLogger("pyomo.core").addFilter(_is_no_halt)
     try:
         yield
@@ -44,7 +49,7 @@ def checkpoint() -> None:
     if stage is None or (now := time.monotonic()) < stage.next_question:
         return
     stage.next_question = now + _STRIDE
-    if (reason := stage.halt()) and (reason != "time" or time.thread_time() - stage.began >= GRACE):
+    if (reason := stage.halt()) and (reason != "time" or time.thread_time() - stage.began >= stage.grace):
         raise Halted
 
 

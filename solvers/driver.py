@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from hydromodel._companions import lazy_rows
 from hydromodel._halting import Halted, halting
 from hydromodel.feasibility import Check, Model, Violation, check_model
+from hydromodel.solvers.finishing.cycling import without_cycling
 from hydromodel.solvers.finishing.prices import ByComponent, Prices
 from hydromodel.solvers.finishing.tidying import tidied
 from hydromodel.solvers.lazy_rows import Rounds, Unrestricted
@@ -20,10 +21,13 @@ from hydromodel.solvers.step_lists import StepList
 from hydromodel.translator import Program, read_model
 from hydromodel.translator.scaling import Scaler
 
-# The final check costs about half of what reading the model did, and may have a tenth of the limit.
-_CHECK_PER_READING, _CHECK_SHARE = 0.5, 0.1
+# Tidying, checking, pricing and collecting the result take about as long as reading the model did.
+_FINISH_PER_READING, _FINISH_SHARE = 1.0, 0.25
+_COLLECTING_PER_READING = 0.25
+_OVERTIME_SHARE, _OVERTIME_SECONDS = 0.03, 0.35  # past the limit, which prices may still use
 # The floor keeps the prices of a small system, which is solved in milliseconds, free of the clock's noise.
-_PRICING_SHARE, _LEAST_PRICING_SECONDS = 0.1, 1.0
+_LEAST_PRICING_SECONDS = 1.0
+_TIES_SHARE = 0.2  # of the time for prices, to look for fewer starts
 _ENGINES = ("hybrid", "highs", "ipopt", "scip")  # those that get the program scaled
 # "optimal" and "infeasible" are said only with a proof; "unknown" means that no feasible point was found.
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -112,9 +116,10 @@ def run_solver(
         found = find_solver(solver)
         if isinstance(found, StepList):
             found = replace(found, proves=proves, kept=workspace.engines)
-    with run.timing(lambda seconds: run.set_aside(_CHECK_PER_READING * seconds, _CHECK_SHARE)):
+    readings: list[float] = []
+    with run.timing(readings.append):
         try:
-            with halting(lambda: run.halt if may_give_up else None):
+            with halting(lambda: run.halt if may_give_up else None, run.seconds):
                 program = (
                     workspace.program.refreshed(workspace.is_sealed)
                     if workspace.program
@@ -124,17 +129,19 @@ def run_solver(
                 program = workspace.scaler.scaled(program) if found.name in _ENGINES else program
         except Halted:
             return unstarted(found.name, run, "translated")
+    run.set_aside(_FINISH_PER_READING * readings[0], _FINISH_SHARE)
     with run.catching_interrupts():
         families = lazy_rows(model, active=None)
         rounds = Rounds(program, families, run)
         outcome = rounds.solve(found, options) if families else found(program, run, options)
         program = rounds.program
         values, can_price = np.asarray(outcome.values, dtype=float), False
-        if (
-            outcome.stop != "unbounded"
-            and (outcome.is_settled or program.avoided.any())
-            and not program.judge(values)[0]
-        ):
+        violation, cost = program.judge(values)
+        if outcome.stop != "unbounded" and (outcome.is_settled or program.avoided.any()) and not violation:
+            if outcome.is_settled and not families:
+                is_optimal = outcome.bound is not None and gap_is_closed(cost, outcome.bound)
+                ties = run.part(1.0) if run.is_counted else _afterwards(run, readings[0]).part(_TIES_SHARE)
+                values = without_cycling(program, values, ties, is_optimal)
             duals_of_lp = outcome.duals if program.is_linear and not families else None
             untidy, values = values, tidied(program, values, run, outcome.is_settled, duals_of_lp)
             while families and not rounds.meets_all(values) and rounds.program is not program:
@@ -148,7 +155,11 @@ def run_solver(
         if check is None:
             check = check_model(model, _settle_unused(model, program.variables))
         known = outcome.duals if program.is_linear else None
-        prices = Prices(program, values, _pricing_run(run), known) if can_price and check.feasible else None
+        prices = (
+            Prices(program, values, _afterwards(run, readings[0]), known)
+            if can_price and check.feasible
+            else None
+        )
 
     status: Status = (
         "feasible" if check.feasible else "infeasible" if outcome.proven_infeasible else "unknown"
@@ -192,10 +203,12 @@ def _last_gain(outcome: Outcome) -> list[Progress]:
     return [row for row in feasible if row.cost == feasible[-1].cost][:1]
 
 
-def _pricing_run(run: Run) -> Run:
-    """Prices take no longer than the solve did, nor much longer than its limit allows."""
-    overtime = _PRICING_SHARE * (run.time_limit or 0.0)
-    return run.sequel(max(min(run.seconds, max(run.seconds_left, overtime)), _LEAST_PRICING_SECONDS))
+def _afterwards(run: Run, reading: float) -> Run:
+    """For work after the search. It takes no longer than the solve did, and ends soon after the limit."""
+    end = (1 + _OVERTIME_SHARE) * run.given_limit + _OVERTIME_SECONDS - _COLLECTING_PER_READING * reading
+    # A small model gives an attempt at any limit, and so its prices too.
+    left = max(end - run.seconds, _OVERTIME_SECONDS - reading)
+    return run.sequel(min(max(run.seconds, _LEAST_PRICING_SECONDS), left))
 
 
 def _settle_unused(model: Model, variables: Sequence[Any]) -> list[Any]:

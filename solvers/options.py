@@ -38,7 +38,11 @@ class IpoptOptions(Options):
     print_level: int | None = Field(None, ge=0, le=12)
 
 
-class HybridOptions(Options):
+class HighsOptions(Options):
+    threads: int = Field(1, ge=1, le=256, strict=True)  # on which steps run side by side
+
+
+class HybridOptions(HighsOptions):
     nests: int = Field(2, ge=1, le=10_000)
     pa: float = Field(0.25, ge=0, le=1)  # the chance that a generation abandons its worst nest
     beta: float = Field(1.5, gt=0, le=2)  # the tail of the Lévy law: lower reopens more choices

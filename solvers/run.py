@@ -91,6 +91,7 @@ class Run:
     _whole: "Run | None" = field(default=None, init=False, repr=False)  # of which this one is a part
     _outlasts_whole: bool = field(default=False, init=False, repr=False)
     has_usual_limits: bool = field(default=False, init=False, repr=False)  # since the user gave none
+    _set_aside: float = field(default=0.0, init=False, repr=False)
     _displayed: float = field(default=-math.inf, init=False, repr=False)
 
     @classmethod
@@ -167,7 +168,13 @@ class Run:
     def set_aside(self, seconds: float, most_share: float) -> None:
         """Keep time for work that follows the search."""
         if self.time_limit is not None:
-            self.time_limit -= min(seconds, most_share * self.time_limit)
+            kept = min(seconds, most_share * self.time_limit)
+            self.time_limit, self._set_aside = self.time_limit - kept, self._set_aside + kept
+
+    @property
+    def given_limit(self) -> float:
+        """The limit before any time was set aside."""
+        return (self.time_limit or math.inf) + self._set_aside
 
     def end_within(self, seconds: float) -> None:
         self.time_limit = min(self.time_limit or math.inf, self.seconds + seconds)
@@ -199,7 +206,7 @@ class Run:
 
     def sequel(self, seconds: float) -> "Run":
         """A run for work that follows this one. It has its own time, and Ctrl-C ends it too."""
-        sequel = Run(self.seed, time_limit=seconds)
+        sequel = Run(self.seed, time_limit=max(seconds, 1e-9))
         sequel._whole, sequel._outlasts_whole = self, True
         return sequel
 

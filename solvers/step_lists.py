@@ -12,7 +12,7 @@ from hydromodel.solvers.loop.scheduler import Step, take_steps
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.loop.structure import Structure
 from hydromodel.solvers.nlp import has_ipopt
-from hydromodel.solvers.options import HybridOptions, IpoptOptions, Options
+from hydromodel.solvers.options import HighsOptions, HybridOptions, IpoptOptions
 from hydromodel.solvers.run import Outcome, Run, Stop
 from hydromodel.translator.graph.program import Program
 
@@ -31,7 +31,7 @@ class StepList:
         state = State(program, run, engines)
         structure, state.kept = state.structure, {} if self.kept is None else self.kept
         if engines != self.engines and structure.has_waves:
-            outcome = VARIANTS[FALLBACK](program, run, options)
+            outcome = VARIANTS[FALLBACK](program, run, {k: v for k, v in options.items() if k != "threads"})
             note = f"hybrid needs the 'ipopt' extra (pip install casadi), so {FALLBACK} ran instead"
             return replace(outcome, solver=FALLBACK, notes=[note, *outcome.notes])
         state.wants_bound = self.proves or not (run.gap is None or run.has_usual_limits)
@@ -44,7 +44,7 @@ class StepList:
             usual = structure if engines == self.engines else Structure(program, self.engines)
             if run.has_usual_limits and usual.leader == "ipopt":
                 state.clock = run.part(1.0, time_limit=USUAL_SECONDS - run.seconds)
-            stop = take_steps(state, steps)
+            stop = take_steps(state, steps, used.get("threads", 1))
         if self.name == "ipopt":
             stop = _ipopt_stop(state, stop)
         if not state.iterations and (self.name == "ipopt" or (structure.leader == "highs" and state.solves)):
@@ -54,9 +54,9 @@ class StepList:
     def _configure(self, state: State, options: Mapping[str, Any]) -> dict[str, Any]:
         if self.name == "hybrid":
             state.settings = HybridOptions.checked(self.name, options)
-            return state.settings.model_dump()
+            return state.settings.model_dump(exclude={"threads"} - options.keys())
         if self.name == "highs":
-            return dict(Options.checked(self.name, options))
+            return HighsOptions.checked(self.name, options).model_dump(exclude_unset=True)
         limit = {} if state.run.iterations is None else {"max_iter": min(state.run.iterations, 2**31 - 1)}
         state.ipopt_settings = IpoptOptions.checked(self.name, limit | dict(options)).model_dump(
             exclude_none=True

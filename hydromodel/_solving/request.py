@@ -48,6 +48,8 @@ class Request:
         solver, paper, start, folder, *times = (
             rest.pop(name, None) for name in ("solver", "paper", "warm_start", "checkpoint", "window", "step")
         )
+        if rest.get("threads") is None or (rest["threads"] == 1 and isinstance(solver, str)):
+            rest.pop("threads", None)  # which every solver of ours keeps to
         run, options = Run.split(rest | {"warm_start": bool(start)})
         lengths = None if all(each is None for each in times) else windows.lengths(*times)
         if folder is not None and not (lengths and isinstance(folder, str | os.PathLike)):
@@ -90,7 +92,13 @@ def solved(
         from hydromodel.rolling.solving import Rolling
 
         # A run that resumes may have another seed and other limits.
-        settings = (chosen, lengths, request.solver, request.options, request.paper)
+        settings = (
+            chosen,
+            lengths,
+            request.solver,
+            {k: v for k, v in request.options.items() if k != "threads"},
+            request.paper,
+        )
         checkpoint = (
             None if request.checkpoint is None else Checkpoint(request.checkpoint, problem, *settings)
         )

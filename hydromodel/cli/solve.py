@@ -38,6 +38,7 @@ def parse_option(text: str) -> tuple[str, Any]:
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Makes the search repeatable.")
 @click.option("--time-limit", type=float, metavar="S", help="Seconds to build the model and solve it.")
 @click.option("--gap", type=float, metavar="SHARE", help="Stop at this proven gap, such as 0.001 for 0.1%.")
+@click.option("--threads", type=int, metavar="N", help="Search and prove side by side, on this many cores.")
 @click.option("--nests", type=int, metavar="N", help="Size of the population.")
 @click.option("--iterations", type=int, metavar="N", help="Stop after this many iterations.")
 @click.option("--evaluations", type=int, metavar="N", help="Stop after this many evaluations.")

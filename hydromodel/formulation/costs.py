@@ -89,7 +89,7 @@ def _worth(plant: HydroPlant, volume: Any) -> Any:
 
 
 def add_preferences(model: Model, origin: Origin) -> None:
-    """Weights per MWh, a tenth each of the one before.
+    """Weights per MWh, a tenth each of the one before. Starts are counted apart from them.
 
     Early spill weighs more, so it waits for a full lake.
     """
@@ -101,6 +101,8 @@ def add_preferences(model: Model, origin: Origin) -> None:
         model.avoid[flow] = yields[name] * hours[t - 1] * (1.5 - t / len(hours) / 2)
     for (_, t), power in model.curtailment.items():
         model.avoid[power] = 0.1 * hours[t - 1]
+    for start in model.start.values() if origin.timetables else ():
+        model.avoid[start] = 1.0
 
 
 def _mw_per_flow(plant: HydroPlant, origin: Origin) -> float:

@@ -73,7 +73,9 @@ def build_model(
     hydro.add_reserve_at_head(model, origin)  # with Pmax at the head of the period
 
     costs.add_objective(model, origin)  # Σ h (fuel + trade + emissions + penalties) + starts + stops + water
-    costs.add_preferences(model, origin)  # among equal costs: no needless pumping, spill or curtailment
+    costs.add_preferences(
+        model, origin
+    )  # among equal costs: no needless starts, pumping, spill or curtailment
     return model
 
 

@@ -7,10 +7,12 @@ from scipy import sparse
 
 from hydromodel.solvers.finishing.tangent import LeastSquares, Tangent
 from hydromodel.solvers.loop.state import State
+from hydromodel.solvers.loop.structure import Structure
 from hydromodel.solvers.milp.engine import Highs
 from hydromodel.solvers.milp.fix_and_solve import fix_and_solve
 from hydromodel.solvers.milp.linear import LinearProgram
 from hydromodel.solvers.run import Run
+from hydromodel.solvers.successive.linearisation import NUDGE
 from hydromodel.translator.graph.program import Program
 
 _SAME_COST = 1e-10  # relative
@@ -18,7 +20,6 @@ _SAME_COST = 1e-10  # relative
 # it.
 _REACHES = (100.0, 1.0, 1e-3)
 _NO_PRICE = 1e-11  # rounding, in a dual or a reduced cost
-_NUDGE = 1e-5  # the price on avoided variables: above IPOPT's tolerance, and below any real price
 
 
 def tidied(
@@ -31,9 +32,15 @@ def tidied(
     if not is_settled:
         return _without_waste(program, point)
     point = _without_waste(program, on_limits(program, point), duals)
-    if program.avoided @ point > 1e-6 and not run.halt and program.curved_row_terms():
+    # Successive LPs have had the nudge all along.
+    if (
+        _waste(program, point) > 1e-6
+        and not run.halt
+        and program.curved_row_terms()
+        and not Structure(program, ()).has_many_tables
+    ):
         nudged = _without_waste(program, on_limits(program, _nudged(program, point, run)))
-        is_less = program.avoided @ nudged < 0.999 * (program.avoided @ point) - 1e-3
+        is_less = _waste(program, nudged) < 0.999 * _waste(program, point) - 1e-3
         point = nudged if is_less and _is_as_good(program, nudged, point, 10 * _SAME_COST) else point
     return point
 
@@ -62,9 +69,13 @@ def on_limits(program: Program, point: np.ndarray) -> np.ndarray:
     return point
 
 
+def _waste(program: Program, point: np.ndarray) -> float:
+    return float(program.avoided @ (point * ~program.integer))
+
+
 def _without_waste(program: Program, point: np.ndarray, duals: np.ndarray | None = None) -> np.ndarray:
     """Lower the avoided variables, by moving only those that no nonlinear term holds."""
-    if program.avoided @ point <= 0:
+    if _waste(program, point) <= 0:
         return point
     (nodes, lower, upper, _), is_held = program.row_table, program.integer | program.is_curved
     values = program.evaluator.values(point)
@@ -105,7 +116,9 @@ def _at_no_cost(steps: LinearProgram, duals: np.ndarray | None) -> LinearProgram
 def _nudged(program: Program, point: np.ndarray, run: Run) -> np.ndarray:
     """Where waste goes through a nonlinear term, as with a variable head, only a new solve can remove it."""
     graph = program.graph.copy()
-    prices = [(v, _NUDGE * program.avoided[v]) for v in np.flatnonzero(program.avoided).tolist()]
+    prices = [
+        (v, NUDGE * program.avoided[v]) for v in np.flatnonzero(program.avoided * ~program.integer).tolist()
+    ]
     objective, bounds = graph.sum([(program.objective, 1.0), *prices]), (program.lower, program.upper)
     priced = program.rewritten(graph, objective, program.rows, np.arange(program.size), bounds, point)
     return fix_and_solve(State(priced, run.part(1.0)), point, {}, crossings=1)

@@ -4,12 +4,14 @@ The searches share the time by weighted fair queueing (Demers, Keshav and Shenke
 """
 
 import math
+import threading
 from collections.abc import Iterable
 from enum import Enum, auto
 
 from hydromodel._halting import UNSTARTED, Halted
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.loop.structure import Structure
+from hydromodel.solvers.loop.turns import has_company, side_by_side
 from hydromodel.solvers.run import PROVEN_GAP, Run, Stop
 
 _LEAST_WEIGHT = 1 / 27
@@ -77,34 +79,66 @@ class _Account:
         self._prime = max(self._prime, self._youth * first)
 
 
-def take_steps(state: State, kinds: Iterable[type[Step]]) -> Stop | None:
+def take_steps(state: State, kinds: Iterable[type[Step]], threads: int = 1) -> Stop | None:
     """Why the run had to end; None if no step has anything more to offer."""
-    steps = [kind(state) for kind in kinds if kind.applies(state.structure)]
-    accounts, now = {step: _Account(state, step.youth) for step in steps}, 0.0
-    limit: Stop | None = None
-    while not (state.stop or state.is_finished):
-        ready = [step for step in steps if step.is_ready()]
-        openings, searches, resorts = ([step for step in ready if step.phase == each] for each in Phase)
-        if searches and not openings:
-            limit = state.search_stop or state.budget().halt
-        for step in searches:  # one that has waited does not get the time back
-            accounts[step].virtual_time = max(accounts[step].virtual_time, now)
-        searches.sort(key=lambda s: accounts[s].virtual_time + s.least_seconds() / accounts[s].weight)
-        # After a limit, a last resort is taken only to get a first schedule.
-        queue = openings or (searches + resorts if not limit else [] if state.is_feasible else resorts)
-        if not queue:
-            break
-        step, began, cost, bound = queue[0], state.run.seconds, state.cost, state.bound
-        state.step, state.source = step.name, step.source
-        now = min((accounts[each].virtual_time for each in searches), default=now)
+    loop = _Loop(state, [kind(state) for kind in kinds if kind.applies(state.structure)])
+    if (threads := min(threads, len(loop.steps))) > 1:
+        side_by_side(loop.work, threads, loop.turn)
+    else:
+        loop.work()
+    for step in loop.steps:
+        step.conclude()
+    return state.stop or loop.limit
+
+
+class _Loop:
+    def __init__(self, state: State, steps: list[Step]) -> None:
+        self._state, self.steps, self.turn = state, steps, threading.Condition()
+        self._accounts, self._now = {step: _Account(state, step.youth) for step in steps}, 0.0
+        self._running: list[Step] = []
+        self.limit: Stop | None = None
+
+    def work(self) -> None:
+        """One thread's share. When one ends, for whatever reason, the engines of the others break off."""
+        state = self._state
         try:
-            step.step(state.budget(step.share))
+            while not (state.stop or state.is_finished or state.is_over):
+                if step := self._next():
+                    self._take(step)
+                elif self._running:
+                    self.turn.wait()
+                else:
+                    break
         except Halted:
             state.notes += [] if state.is_feasible else [UNSTARTED]
-            limit = state.clock.halt
-            break
+            self.limit = state.clock.halt
+        finally:
+            state.is_over = has_company()
+
+    def _next(self) -> Step | None:
+        state, accounts = self._state, self._accounts
+        ready = [step for step in self.steps if step not in self._running and step.is_ready()]
+        openings, searches, resorts = ([step for step in ready if step.phase == each] for each in Phase)
+        if any(step.phase != Phase.SEARCH for step in self._running):
+            openings = []
+        if searches and not openings:
+            self.limit = state.search_stop or state.budget().halt
+        for step in searches:  # one that has waited does not get the time back
+            accounts[step].virtual_time = max(accounts[step].virtual_time, self._now)
+        searches.sort(key=lambda s: accounts[s].virtual_time + s.least_seconds() / accounts[s].weight)
+        self._now = min((accounts[each].virtual_time for each in searches), default=self._now)
+        # After a limit, a last resort is taken only to get a first schedule.
+        resorts = [] if self._running or (self.limit and state.is_feasible) else resorts
+        return next(iter(openings or (resorts if self.limit else searches + resorts)), None)
+
+    def _take(self, step: Step) -> None:
+        state = self._state
+        began, cost, bound = state.run.seconds, state.cost, state.bound
+        state.at_work.step, state.at_work.source = step.name, step.source
+        self._running.append(step)
+        try:
+            step.step(state.budget(step.share))
+        finally:
+            self._running.remove(step)
         step.taken += 1
-        accounts[step].charge(state.run.seconds - began, cost, bound)
-    for step in steps:
-        step.conclude()
-    return state.stop or limit
+        self._accounts[step].charge(state.run.seconds - began, cost, bound)

@@ -1,6 +1,7 @@
 """What the steps of a run share: the best point, the bounds and their sources, the engines and the trace."""
 
 import math
+import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar
@@ -18,6 +19,13 @@ _FINISH_SHARE = 0.05  # of the time left is kept to make a relaxed solution true
 _Tool = TypeVar("_Tool")
 
 
+class _AtWork(threading.local):
+    """This thread's step, and the relaxation that its bounds rest on."""
+
+    def __init__(self, step: str) -> None:
+        self.step = self.source = step
+
+
 class State:
     def __init__(
         self, program: Program, run: Run, engines: tuple[str, ...] = ("highs", "ipopt"), step: str = "start"
@@ -27,7 +35,7 @@ class State:
         self.rng = np.random.default_rng(run.seed)
         self.settings, self.ipopt_settings = HybridOptions(), dict[str, Any]()
         self.kept: dict[str, Any] = {}  # live engines, which the next solve of the same model inherits
-        self.step = self.source = step  # the one that is at work, and the relaxation that its bounds rest on
+        self.at_work = _AtWork(step)
         self.values = program.current_values()
         self.violation = self.cost = math.inf  # the violation is summed, and 0 when feasible
         self.iterations = self.solves = self.improved_at = self.stalled = 0
@@ -39,7 +47,9 @@ class State:
         self.has_choices = False  # between sides of kinks, valve points and the like, once IPOPT has looked
         self.wants_bound = True  # else one is proved only where that also finds the schedules
         self.is_finished = False  # since a step has done the work of all the others
+        self.is_over = False  # for the steps that other threads are still taking
         self._bounds: dict[str, float] = {}  # by source; infinite for a proof that no point is feasible
+        self._thread = threading.current_thread()  # the only one that shows the progress
         self._distrusted: set[str] = set()
         self._tools: dict[Any, Any] = {}
         self._history: list[Progress] = []
@@ -63,7 +73,7 @@ class State:
         return self._tools[build]
 
     def halting(self) -> AbstractContextManager[None]:
-        return halting(lambda: self.clock.halt)
+        return halting(lambda: self.clock.halt, self.run.seconds)
 
     def built(self, build: Callable[["State"], _Tool]) -> _Tool | None:
         return self._tools.get(build)
@@ -79,7 +89,7 @@ class State:
 
     @property
     def bound(self) -> float | None:
-        return max(filter(math.isfinite, self._bounds.values()), default=None)
+        return max(filter(math.isfinite, [*self._bounds.values()]), default=None)
 
     @property
     def proven_infeasible(self) -> bool:
@@ -140,7 +150,7 @@ class State:
 
     def prove(self, bound: float | None) -> None:
         """An infinite bound proves that no point is feasible."""
-        known, source = self.bound, self.source
+        known, source = self.bound, self.at_work.source
         if bound is None or source in self._distrusted or not bound > self._bounds.get(source, -math.inf):
             return
         self._bounds[source] = bound
@@ -160,7 +170,7 @@ class State:
                 )
 
     def _event(self, kind: Any, value: float) -> Event:
-        return Event(self.run.seconds, self.step, kind, float(self.program.objective_unit * value))
+        return Event(self.run.seconds, self.at_work.step, kind, float(self.program.objective_unit * value))
 
     def end_iteration(self) -> None:
         self.iterations += 1
@@ -170,9 +180,9 @@ class State:
 
     def watch(self) -> bool:
         """For an engine to call often: shows the progress, and says whether to break off."""
-        if self._history:
+        if self._history and threading.current_thread() is self._thread:
             self.run.show(self.progress)
-        return self.run.halt is not None
+        return self.is_over or self.run.halt is not None
 
     def outcome(self, stop: Stop, options: dict[str, Any]) -> Outcome:
         self.run.show(self.progress, is_last=True)

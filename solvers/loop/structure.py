@@ -48,6 +48,10 @@ class Structure:
         """So many that a search of their whole relaxation gets nowhere."""
         return len(self.products) > _MANY_PRODUCTS
 
+    @property
+    def has_many_tables(self) -> bool:
+        return self.has_many_products and self.has_tables
+
     @cached_property
     def relaxable_blocks(self) -> set[int]:
         """The ids of the blocks that carry a convex relaxation of their own, as an AC network does."""

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import highspy
 import numpy as np
 
+from hydromodel.solvers.loop.turns import giving_way, has_company, own_turn
 from hydromodel.solvers.milp.linear import LinearProgram
 
 _Status = highspy.HighsModelStatus
@@ -82,9 +83,12 @@ class Highs:
 
     def on_solution(self, take: Callable[[np.ndarray], object]) -> None:
         """For the next solve: `take` gets each better point as it is found."""
-        self._highs.cbMipImprovingSolution.subscribe(
-            lambda event: take(np.array(event.data_out.mip_solution))
-        )
+
+        def on_event(event: Any) -> None:
+            with own_turn():
+                take(np.array(event.data_out.mip_solution))
+
+        self._highs.cbMipImprovingSolution.subscribe(on_event)
 
     def set_costs(self, cost: np.ndarray) -> None:
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
@@ -113,7 +117,8 @@ class Highs:
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         if watch is not None:
             self._subscribe(watch)
-        self._run(pivots)
+        with giving_way():
+            self._run(pivots)
         highs.clearCallbacks()
         if highs.getModelStatus() in (_Status.kUnboundedOrInfeasible, _Status.kUnbounded):
             return self._without_cost()
@@ -178,8 +183,9 @@ class Highs:
         if self._is_mixed:
             self._highs.cbMipInterrupt.subscribe(in_search)
         else:
-            self._highs.cbSimplexInterrupt.subscribe(in_lp)
             self._highs.cbIpmInterrupt.subscribe(in_lp)
+            if not has_company():  # each pivot would wait for the interpreter
+                self._highs.cbSimplexInterrupt.subscribe(in_lp)
 
     def _without_cost(self) -> Answer:
         """Presolve often cannot tell an unbounded program from an infeasible one; any point decides."""

@@ -87,11 +87,11 @@ class Milp:
                 )
                 values, is_exact = whole.point, whole.objective <= answer.objective + slack
             if values is not None:
-                values = self._settle(stage.program, values)
+                values = self._settle(stage, values)
         return Realised(values, is_exact)
 
-    def _settle(self, program: LinearProgram, values: np.ndarray) -> np.ndarray:
-        state, relaxation, choices = self.state, self.relaxation, np.round(values)
+    def _settle(self, stage: Stage, values: np.ndarray) -> np.ndarray:
+        state, (program, _, relaxation), choices = self.state, stage, np.round(values)
         held = Answer("solved", values, float(program.cost @ values + program.offset), -math.inf)
         if program.integer.any():  # a search's solution need not be the best for its own integers
             held = Highs(program.fixed(program.integer, choices).relaxed(), **self.options).solve()

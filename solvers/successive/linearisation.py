@@ -13,6 +13,7 @@ from hydromodel.solvers.milp.linear import LinearProgram
 from hydromodel.solvers.milp.problem import QUICK
 from hydromodel.solvers.successive.local_model import LocalModel
 
+NUDGE = 1e-5  # the price on avoided variables: above the engines' tolerances, and below any real price
 _BATCH_SHARE = 0.5  # of the fractional integers; smaller batches take longer and gain nothing on rivers
 _WARM_PIVOTS = 0.1  # for each row; a basis that needs more is worse than none, since it rules out presolve
 _POLISHING = (0.05, 0.01)  # radii of the steps in which the heads settle
@@ -96,7 +97,9 @@ class Linearisation:
         return not self._state.program.judge(point)[0]
 
     def _solve(self, program: LinearProgram, basis: Any) -> tuple[Highs, Answer]:
-        state, highs = self._state, Highs(program.relaxed(), **_options(program))
+        state, own = self._state, self._state.program
+        nudges = np.pad(NUDGE * own.avoided * ~own.integer, (0, len(program.cost) - own.size))
+        highs = Highs(replace(program.relaxed(), cost=program.cost + nudges), **_options(program))
         if basis is not None:
             highs.basis = basis
         pivots = None if basis is None else round(_WARM_PIVOTS * len(program.row_lower)) + 500

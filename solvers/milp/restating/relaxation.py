@@ -22,6 +22,7 @@ class Stage(NamedTuple):
 
     program: LinearProgram
     thresholds: list[Threshold]
+    relaxation: "Relaxation"
 
 
 class Relaxation:
@@ -155,7 +156,7 @@ class Relaxation:
 
         It sees what a total forces, as a budget of water does, without trying each period in turn.
         """
-        program, thresholds = self.stage
+        program, thresholds, _ = self.stage
         curves, groups = {term.x: term.curve for term in self._curve_terms}, defaultdict(list)
         for binary, column, value in thresholds:
             groups[curves.get(column), value].append(binary)
@@ -189,7 +190,7 @@ class Relaxation:
         builder, thresholds = Builder(self._restated.base), list(self._restated.thresholds)
         for term in self._terms:
             thresholds += term.emit(builder, cells[term.y]) if term.y in cells else term.emit(builder)  # type: ignore[call-arg]
-        return Stage(builder.build(), thresholds)
+        return Stage(builder.build(), thresholds, self)
 
     def _columns(self, point: np.ndarray) -> np.ndarray:
         return np.where(self._nodes >= 0, self._evaluator.values(point)[self._nodes], math.nan)
