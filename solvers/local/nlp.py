@@ -53,6 +53,8 @@ class Nlp:
         self.state.solves += 1
         self.ran_out |= solve.status == "Maximum_Iterations_Exceeded"
         self.state.consider(solve.point[: self.program.size])
+        if not solve.converged and (passed := self.engine.best_iterate) is not None:
+            self.state.consider(passed[: self.program.size])
         return solve
 
     def solve_root(self) -> Solve | None:
@@ -107,13 +109,9 @@ class Nlp:
 
     def _recover(self) -> Solve | None:
         """After a failed root: prove infeasibility, or find a feasible point from which to try again."""
-        with self.elastic() as least:
-            floor = lower_bound(self.engine.relaxation, least)
-        if floor is not None and floor > TOLERANCE * len(self.program.rows):
-            self.state.prove(math.inf)
-        if self.stop or self.state.proven_infeasible or (least.converged and least.objective > TOLERANCE):
+        start = self.state.values if self.state.is_feasible else self._least_violating()
+        if start is None:
             return None
-        start = least.point[: self.program.size] if least.converged else self._start
         root = self._solve_continuous(start, "patient")
         for spread in (1.0, -1.0, 100.0):  # the start may lie outside a function's domain
             if root.status == "Invalid_Number_Detected" and not self.stop:
@@ -124,6 +122,16 @@ class Nlp:
             hint = "; the objective may be unbounded" if is_diverging else ""
             self.state.notes.append(f"IPOPT stopped with the status {root.status}{hint}")
         return root
+
+    def _least_violating(self) -> np.ndarray | None:
+        """None if no feasible point is in sight."""
+        with self.elastic() as least:
+            floor = lower_bound(self.engine.relaxation, least)
+        if floor is not None and floor > TOLERANCE * len(self.program.rows):
+            self.state.prove(math.inf)
+        if self.stop or self.state.proven_infeasible or (least.converged and least.objective > TOLERANCE):
+            return None
+        return least.point[: self.program.size] if least.converged else self._start
 
     def _solve_continuous(self, values: np.ndarray, mode: str) -> Solve:
         return self.solve(np.full(len(self.engine.relaxation.choices), OPEN), self.lifted(values), mode)

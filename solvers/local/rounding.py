@@ -90,14 +90,17 @@ def _reduced_hessian(engine: Engine, solve: Solve, moved: list[int], softness: f
         factors = splu(matrix[size:, size:])
     except RuntimeError:  # singular; the variables' own curvature still ranks their options
         return own
-    response = np.empty((len(touched), len(touched)))
-    for first in range(0, len(touched), _SOLVED_AT_ONCE):
-        part = touched[first : first + _SOLVED_AT_ONCE]
-        units = np.zeros((coupling.shape[0], len(part)), order="F")
-        units[part, np.arange(len(part))] = 1.0
-        response[:, first : first + len(part)] = factors.solve(units)[touched]
+    # Each column takes a solve: those of the moved variables, or of the rows that they touch, if fewer.
+    is_direct = size < len(touched)
+    pushes = coupling.tocsc() if is_direct else sparse.eye_array(coupling.shape[0], format="csc")[:, touched]
+    response = np.hstack(
+        [
+            factors.solve(pushes[:, first : first + _SOLVED_AT_ONCE].toarray(order="F"))[touched]
+            for first in range(0, pushes.shape[1], _SOLVED_AT_ONCE)
+        ]
+    )
     links = coupling[touched].toarray()
-    return own - links.T @ response @ links
+    return own - (links.T @ response if is_direct else links.T @ response @ links)
 
 
 def _triangular_factor(hessian: np.ndarray, compliance: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from hydromodel.solvers.nlp.choices import OPEN, Ripple
 from hydromodel.solvers.nlp.relaxation import SmoothRelaxation
 from hydromodel.solvers.nlp.symbolic import to_casadi
 
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "sb": "yes",
     "option_file_name": "",  # else an ipopt.opt in the working folder would steer the solve
     "print_level": 0,
@@ -52,6 +52,7 @@ _MODES: dict[str, dict[str, Any]] = {
     "exact": _EXACT,
     "patient": _PATIENT,
 }
+_FROM_AFAR = ("cold", "patient")  # too dear to lose, so their best iterate is kept
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
 
@@ -102,6 +103,7 @@ class Engine:
         column = to_casadi(relaxation.graph, roots, relaxation.leaves, seen)
         self._problem = {"x": symbols, "p": exact, "f": column[0], "g": column[1:, 0]}
         self._watchdog = _Watchdog(must_stop)
+        self._recorder = _Recorder(must_stop, len(relaxation.leaves), self.row_bounds)
         self._derivatives: dict[str, Any] = {}
         self._solvers: dict[str, Buffered] = {}
 
@@ -124,17 +126,25 @@ class Engine:
         inputs["p"] = mode == "exact"
         if isinstance(start, Solve):
             inputs |= {"lam_x0": start.bound_multipliers, "lam_g0": start.multipliers}
-        solver = self._solver(mode)
+        solver, self._recorder.best = self._solver(mode), None
         found = solver(
             x0=self.variables(start.point if isinstance(start, Solve) else start, lower, upper), **inputs
         )
         stats = solver.buffer.stats()
-        point = np.clip(np.nan_to_num(found["x"]), lower, upper)
-        point[self._rippled] += point[self._above] - point[self._below]
+        point = self._point(np.clip(np.nan_to_num(found["x"]), lower, upper))
         prices, angles = self.ripples(point, found["lam_x"])
         overcharge = 0.0 if mode == "exact" else float(prices @ (angles - np.sin(angles)))
         values = found["f"].item() - overcharge, overcharge, found["lam_g"], found["lam_x"], found["g"]
         return Solve(options, point, *values, stats["return_status"], max(stats.get("iter_count", 0), 0))
+
+    @property
+    def best_iterate(self) -> np.ndarray | None:
+        """The cheapest point of the last solve that seemed feasible, if that was "cold" or "patient"."""
+        return None if self._recorder.best is None else self._point(self._recorder.best[1].copy())
+
+    def _point(self, variables: np.ndarray) -> np.ndarray:
+        variables[self._rippled] += variables[self._above] - variables[self._below]
+        return variables
 
     def ripples(self, point: np.ndarray, bound_multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each ripple: what a unit of its height costs, and its angle from the committed valve point."""
@@ -162,7 +172,7 @@ class Engine:
         if mode not in self._solvers:
             options = {
                 "ipopt": {**_SETTINGS, **_MODES[mode], **self._settings},
-                "iteration_callback": self._watchdog,
+                "iteration_callback": self._recorder if mode in _FROM_AFAR else self._watchdog,
                 **dict.fromkeys(("print_time", "show_eval_warnings", "inputs_check", "calc_lam_p"), False),
                 "no_nlp_grad": True,
                 **self._derivatives,
@@ -226,3 +236,27 @@ class _Watchdog(casadi.Callback):
     def eval_buffer(self, _: Any, results: Any) -> int:
         results[0].cast("d")[0] = float(self._must_stop())
         return 0
+
+
+class _Recorder(_Watchdog):
+    """It also keeps the cheapest feasible iterate.
+
+    Where rounding keeps IPOPT from its tolerance at the optimum, its restoration phase wanders off.
+    """
+
+    def __init__(self, must_stop: Callable[[], bool], size: int, row_bounds: np.ndarray) -> None:
+        self._sizes, self._row_bounds = {"x": size, "f": 1, "g": row_bounds.shape[1]}, row_bounds
+        self._places = {name: casadi.nlpsol_out().index(name) for name in self._sizes}
+        self.best: tuple[float, np.ndarray] | None = None  # with its objective
+        super().__init__(must_stop)
+
+    def get_sparsity_in(self, place: int) -> Any:
+        size = self._sizes.get(casadi.nlpsol_out(place))
+        return casadi.Sparsity.dense(size) if size else casadi.Sparsity(0, 0)
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        now = {name: np.frombuffer(arguments[place] or b"") for name, place in self._places.items()}
+        miss = np.max([self._row_bounds[0] - now["g"], now["g"] - self._row_bounds[1]], initial=0.0)
+        if miss <= _SETTINGS["acceptable_constr_viol_tol"] and (not self.best or now["f"][0] < self.best[0]):
+            self.best = now["f"][0], now["x"].copy()
+        return super().eval_buffer(arguments, results)
