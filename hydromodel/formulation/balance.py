@@ -6,9 +6,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from hydromodel._building import Lookup, total
 from hydromodel.declaration import connections
 from hydromodel.feasibility import Model, plain_bounds
-from hydromodel.formulation.parts import Hint, Lookup, Origin, constraints, hint, total, variables
+from hydromodel.formulation.parts import Hint, Origin, constraints, hint, variables
 
 
 def add_renewables(model: Model, origin: Origin) -> None:

@@ -7,10 +7,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from hydromodel._building import Lookup, total
 from hydromodel._halting import checkpoint
 from hydromodel.declaration.timetable import BEFORE, Switchable, Timetable
 from hydromodel.feasibility import Model
-from hydromodel.formulation.parts import Lookup, Origin, constraints, total, variables
+from hydromodel.formulation.parts import Origin, constraints, variables
 
 # Stops that a start may be matched with; beyond that, the stops of one step share a variable.
 _MOST_PAIRS = 24

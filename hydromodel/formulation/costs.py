@@ -5,11 +5,12 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from hydromodel._building import total
 from hydromodel.declaration.components import HydroPlant
 from hydromodel.declaration.fields import tables
 from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model
-from hydromodel.formulation.parts import Origin, total
+from hydromodel.formulation.parts import Origin
 from hydromodel.formulation.running_limits import pump_starts
 from hydromodel.formulation.thermal import reactive_rates
 

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from hydromodel._building import total
 from hydromodel.declaration.components import HydroPlant, ThermalUnit
 from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model, evaluate, plain_bounds
-from hydromodel.formulation.parts import Origin, constraints, total, variables
+from hydromodel.formulation.parts import Origin, constraints, variables
 
 
 def add_prohibited_zones(model: Model, origin: Origin) -> None:

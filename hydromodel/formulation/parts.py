@@ -8,9 +8,8 @@ from typing import Any, Self
 
 import networkx as nx
 import pyomo.environ as pyo
-from pyomo.common.numeric_types import native_types
-from pyomo.core.expr import SumExpression
 
+from hydromodel._building import Lookup
 from hydromodel._halting import checkpoint
 from hydromodel.declaration import connections
 from hydromodel.declaration.components import HydroPlant
@@ -124,7 +123,7 @@ def variables(
         checkpoint()
         for ends, member in zip(limits(unit), members, strict=False):
             if ends is not last:
-                last, middle = ends, _middle(*map(pyo.value, ends), domain)
+                last, middle = ends, _middle(pyo.value(ends[0]), pyo.value(ends[1]), domain)
             member.lower, member.upper = ends
             member.set_value(middle, True)
     return variable
@@ -141,26 +140,6 @@ def constraints(model: Model, name: str, rows: Mapping[Any, Any], doc: str) -> N
     checkpoint()
     if rows:
         model.add_component(name, pyo.Constraint(list(rows), rule=Lookup(rows), doc=doc))
-
-
-class Lookup:
-    """A rule that hands out each member once. From a dict, Pyomo would check every index against its set."""
-
-    def __init__(self, members: Mapping[Any, Any]) -> None:
-        self._members = dict(members)
-
-    def __call__(self, _: Any, *index: Any) -> Any:
-        return self._members.pop(index if len(index) > 1 else index[0])
-
-
-def total(terms: Iterable[Any]) -> Any:
-    """Like `sum`, which makes an expression for each term that it adds."""
-    listed = list(terms)
-    return (
-        SumExpression(listed)
-        if len(listed) > 2 and not set(map(type, listed)) <= native_types
-        else sum(listed)
-    )
 
 
 def hint(model: Model, members: Iterable[Any], value: Hint) -> None:

@@ -6,13 +6,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from hydromodel._building import Lookup
 from hydromodel.declaration.components import ThermalUnit
 from hydromodel.declaration.components.thermal import Fuel
 from hydromodel.declaration.fields import curves, tables
 from hydromodel.declaration.fields.values import at
 from hydromodel.feasibility import Model
 from hydromodel.formulation.commitment import while_on
-from hydromodel.formulation.parts import Lookup, Origin, own_curve, variables
+from hydromodel.formulation.parts import Origin, own_curve, variables
 
 
 def add_output(model: Model, origin: Origin) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import EqualityExpression
 
+from hydromodel._building import Lookup, total
 from hydromodel._halting import checkpoint
 from hydromodel.feasibility import Model
 from hydromodel.networks.circuit.placement import Placement
@@ -138,9 +139,10 @@ def _ac_flows(block: Model, placed: Placement) -> None:
             p_to[at] = _combination((tt.real, to_squared), (tf.real, cos), (-tf.imag, sin))
             q_to[at] = _combination((-tt.imag, to_squared), (-tf.imag, cos), (-tf.real, sin))
     for name, flows in (("p_from", p_from), ("q_from", q_from), ("p_to", p_to), ("q_to", q_to)):
-        block.add_component(name, pyo.Expression(block.branches, block.periods, initialize=flows))
+        block.add_component(name, pyo.Expression(block.branches, block.periods, rule=Lookup(flows)))
     block.loss = pyo.Expression(
-        block.periods, rule=lambda b, t: sum(b.p_from[name, t] + b.p_to[name, t] for name in b.branches)
+        block.periods,
+        rule=lambda b, t: total(flow[name, t] for name in b.branches for flow in (b.p_from, b.p_to)),
     )
 
 
@@ -198,7 +200,7 @@ def _dc_flows(block: Model, placed: Placement) -> None:
             is_open = None in link.nodes or t in link.out
             angle = 0.0 if is_open else block.va[start, t] - block.va[end, t] - y.shift
             flows[link.name, t] = mw_per_radian * angle
-    block.p_from = pyo.Expression(block.branches, block.periods, initialize=flows)
+    block.p_from = pyo.Expression(block.branches, block.periods, rule=Lookup(flows))
     block.p_to = pyo.Expression(block.branches, block.periods, rule=lambda b, name, t: -b.p_from[name, t])
     block.loss = pyo.Expression(block.periods, initialize=0.0)
 
@@ -261,7 +263,7 @@ def _leaving(placed: Placement, at_from: Any, at_to: Any) -> Callable[[int, int]
         for flow, node in zip((at_from, at_to), link.nodes, strict=True):
             if node is not None:
                 ends[node].append((flow, link.name))
-    return lambda bus, t: sum(flow[name, t] for flow, name in ends[bus])
+    return lambda bus, t: total(flow[name, t] for flow, name in ends[bus])
 
 
 def _balance(arriving: Any, load: float) -> Any:
@@ -271,7 +273,7 @@ def _balance(arriving: Any, load: float) -> Any:
 
 def _combination(*terms: tuple[float, Any]) -> Any:
     checkpoint()
-    return sum(weight * term for weight, term in terms if weight)
+    return total(weight * term for weight, term in terms if weight)
 
 
 def _clipped(value: float, limits: Sequence[float]) -> float:
