@@ -1,6 +1,5 @@
 """The live LP of the local model, and the way from one of its solutions to a true point."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +17,6 @@ _BATCH_SHARE = 0.5  # of the fractional integers; smaller batches take longer an
 _WARM_PIVOTS = 0.1  # for each row; a basis that needs more is worse than none, since it rules out presolve
 _POLISHING = (0.05, 0.01)  # radii of the steps in which the heads settle
 _CLOSING, _WIDENING, _MOST_STEPS = 30.0, 6.0, 14  # of the radius, until the rows hold
-_LARGEST_COST = 1e5  # of a column: a far sample can cost so much that the simplex method cycles
 
 
 class Linearisation:
@@ -54,7 +52,7 @@ class Linearisation:
             if (answer := self.dive(noise, program)).point is not None:
                 return answer
         state, program = self._state, program or self.program
-        highs = Highs(program, **QUICK, **_options(program), mip_max_improving_sols=1)
+        highs = Highs(program, **QUICK, mip_max_improving_sols=1)
         return highs.solve(state.budget(0.3).seconds_left, lambda *_: state.watch())
 
     def nearest(self, point: np.ndarray) -> Answer:
@@ -77,13 +75,13 @@ class Linearisation:
         radii, radius = [*_POLISHING] if polishes else [], _POLISHING[-1] * _CLOSING
         for _ in range(_MOST_STEPS):
             if not radii:
-                held = self._solve(self.model.at(point, None, 0.0), None)[1]
+                held = self._solve(self._held(point, 0.0), None)[1]
                 if held.verdict == "solved" and self._offer(held):
                     return True
             radius = radii.pop(0) if radii else radius / _CLOSING
-            highs, answer = self._solve(self.model.at(point, None, radius), basis)
+            highs, answer = self._solve(self._held(point, radius), basis)
             while answer.verdict == "infeasible" and radius < 1:
-                highs, answer = self._solve(self.model.at(point, None, radius := radius * _WIDENING), basis)
+                highs, answer = self._solve(self._held(point, radius := radius * _WIDENING), basis)
             if answer.verdict != "solved" or answer.point is None:
                 break
             if self._offer(answer) and not radii:
@@ -91,21 +89,20 @@ class Linearisation:
             point, basis = np.clip(answer.point[: program.size], *program.box), highs.basis
         return False
 
+    def _held(self, point: np.ndarray, radius: float) -> LinearProgram:
+        program, model = self._state.program, self.model.at(point, None, radius)
+        return replace(
+            model, cost=model.cost + np.pad(NUDGE * program.avoided, (0, len(model.cost) - program.size))
+        )
+
     def _offer(self, answer: Answer) -> bool:
         assert answer.point is not None
         self._state.consider(point := answer.point[: self._state.program.size])
         return not self._state.program.judge(point)[0]
 
     def _solve(self, program: LinearProgram, basis: Any) -> tuple[Highs, Answer]:
-        state, own = self._state, self._state.program
-        nudges = np.pad(NUDGE * own.avoided * ~own.integer, (0, len(program.cost) - own.size))
-        highs = Highs(replace(program.relaxed(), cost=program.cost + nudges), **_options(program))
+        state, highs = self._state, Highs(program.relaxed())
         if basis is not None:
             highs.basis = basis
         pivots = None if basis is None else round(_WARM_PIVOTS * len(program.row_lower)) + 500
         return highs, highs.solve(state.clock.seconds_left, lambda *_: state.watch(), pivots)
-
-
-def _options(program: LinearProgram) -> dict[str, Any]:
-    excess = np.abs(program.cost).max(initial=_LARGEST_COST) / _LARGEST_COST
-    return {"user_objective_scale": -math.ceil(math.log2(excess))}
