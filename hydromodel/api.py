@@ -115,7 +115,7 @@ class Prepared:
                 self._parameters is None
                 and last.system
                 and last.system.horizon != problem.horizon
-                and not self._compiled.workspace.engines
+                and "highs" not in self._compiled.workspace.engines
             ):
                 request = replace(request, start=last)
         result = solved(problem, self._network, request, self._compiled)

@@ -81,7 +81,7 @@ def solved(
         return _on_model(problem, request, compiled.workspace)
     chosen, limit = problem.network_model(network), run.time_limit or math.inf
     # A solve on a live engine is so quick that it looks for reasons only if it fails.
-    impossibilities = None if compiled.workspace.engines else problem.impossibilities(network)
+    impossibilities = None if "highs" in compiled.workspace.engines else problem.impossibilities(network)
     if impossibilities and not run.is_counted:
         run.end_within(_ATTEMPT_SECONDS)
     if lengths and len(plan := windows.plan(problem.horizon.hours, *lengths)) > 1:

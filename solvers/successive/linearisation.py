@@ -27,17 +27,18 @@ class Linearisation:
 
     def __init__(self, state: State) -> None:
         self._state, self.model, self.root = state, LocalModel(state.program), NOTHING
-        self._duals, self._basis = np.zeros(len(state.program.rows)), None
+        self._duals = np.zeros(len(state.program.rows))
 
     def relax(self, point: np.ndarray) -> np.ndarray | None:
         """Linearise at a point, and return the program's variables in the solution of that LP."""
         self.program = self.model.at(point, self._duals)
-        self.highs, self.root = self._solve(self.program, self._basis if self._duals.any() else None)
+        # The first duals move every price on a volume at once, which leaves nothing of a basis.
+        bases, key = self._state.kept if self._duals.any() else {}, f"basis {self.program.matrix.shape}"
+        self.highs, self.root = self._solve(self.program, bases.get(key))
         self._state.solves += 1
         if self.root.verdict != "solved" or self.root.point is None:
             return None
-        # The first duals move every price on a volume at once, which leaves nothing of the basis.
-        self._duals, self._basis = self.highs.row_duals, self.highs.basis if self._duals.any() else None
+        self._duals, bases[key] = self.highs.row_duals, self.highs.basis
         return self.root.point[: len(point)]
 
     def dive(self, noise: float | None, program: LinearProgram | None = None) -> Answer:
@@ -84,6 +85,7 @@ class Linearisation:
                 highs, answer = self._solve(self._held(point, radius := radius * _WIDENING), basis)
             if answer.verdict != "solved" or answer.point is None:
                 break
+            self._duals = self._duals if self._duals.any() else highs.row_duals
             if self._offer(answer) and not radii:
                 return True
             point, basis = np.clip(answer.point[: program.size], *program.box), highs.basis

@@ -30,13 +30,15 @@ class Repair(Step):
         return structure.leader == "highs" and (structure.free_integers.any() or structure.has_tables)
 
     def is_ready(self) -> bool:
-        return not self.taken and self.state.run.warm_start and not self.state.is_feasible
+        state = self.state  # A feasible start still needs prices on its heads.
+        return not self.taken and state.run.warm_start and (not state.is_feasible or state.structure.has_tables)
 
     def step(self, budget: Run) -> None:
         state, local = self.state, self.state.shared(Linearisation)
         start = state.values
-        if not local.settle(start) and (found := local.nearest(start).point) is not None:
-            local.settle(found)
+        polishes = state.structure.has_tables
+        if not local.settle(start, polishes) and not state.is_feasible and (found := local.nearest(start).point) is not None:
+            local.settle(found, polishes)
 
 
 class SuccessiveLp(Step):
