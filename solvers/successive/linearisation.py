@@ -36,10 +36,12 @@ class Linearisation:
         bases, key = self._state.kept if self._duals.any() else {}, f"basis {self.program.matrix.shape}"
         self.highs, self.root = self._solve(self.program, bases.get(key))
         self._state.solves += 1
-        if self.root.verdict != "solved" or self.root.point is None:
-            return None
-        self._duals, bases[key] = self.highs.row_duals, self.highs.basis
-        return self.root.point[: len(point)]
+        if self.root.verdict == "solved":
+            self._duals, bases[key] = self.highs.row_duals, self.highs.basis
+        elif self.root.verdict == "infeasible":
+            self.program = self.model.elastic(self.program)
+            self.highs, self.root = self._solve(self.program, None)
+        return None if self.root.verdict != "solved" or self.root.point is None else self.root.point[: len(point)]
 
     def dive(self, noise: float | None, program: LinearProgram | None = None) -> Answer:
         """In `program`, if that is the last one with narrower bounds on its integers."""

@@ -51,6 +51,8 @@ class LocalModel:
             self._thresholds += add_outline(builder, Outline(runs, (None, None)), x, None)
         for cover, low in covers(program, self._gates):
             builder.row(cover.items(), low)
+        curved = np.flatnonzero(np.diff(self._weights.indptr)[:-1])
+        self._slacks = np.array([builder.column(0.0, 0.0) for _ in range(2 * len(curved))], dtype=int)
         base, sizes = builder.build(costs), np.diff(base.matrix.indptr)
         # The samples keep a switched variable within its limits, which leaves these rows idle.
         gates = (self._gates[x] for x in self._variables.tolist() if x in self._gates)
@@ -58,6 +60,7 @@ class LocalModel:
         is_kept = np.append(is_kept[:-1], np.ones(len(base.row_lower) - len(program.rows)))
         sides = np.where(is_kept, [base.row_lower, base.row_upper], [[-np.inf], [np.inf]])
         matrix = sparse.csr_array(sparse.diags_array(is_kept) @ base.matrix)
+        matrix += _matrix(np.repeat([1.0, -1.0], len(curved)), np.tile(curved, 2), self._slacks, *matrix.shape)
         self._base = replace(base, matrix=matrix, row_lower=sides[0], row_upper=sides[1])
 
     def _add_convex_kinks(
@@ -193,6 +196,12 @@ class LocalModel:
         offset = base.offset + float(cost[-1])
         model = LinearProgram(base.cost + cost[:-1], lower, upper, base.integer, matrix, *sides, offset)
         return model.fixed(base.integer, self.lifted(point)) if duals is None else model
+
+    def elastic(self, model: LinearProgram) -> LinearProgram:
+        """Its nonlinear rows may be missed at a high price, as they must be if the heads were guessed too low."""
+        cost, upper = model.cost.copy(), model.upper.copy()
+        cost[self._slacks], upper[self._slacks] = np.abs(cost).max(initial=1.0), np.inf
+        return replace(model, cost=cost, upper=upper)
 
     def lifted(self, point: np.ndarray) -> np.ndarray:
         """The integer columns at a point of the program; the others are zero or the program's."""
