@@ -28,7 +28,7 @@ _NOISE = 0.3  # on the fractions by which later dives order their roundings
 _SEARCH_SHARE = 0.22  # of the time, at most, for one search of the core
 GAP = 3e-4  # of a search of the core: the whole's optimum is seldom closer to the core's than this
 _NODES = 500  # for one core, where no clock ends it
-_CUT = 4
+_CONFLICTS = 400  # that a dive mends before it gives up
 
 
 class Diving(Step):
@@ -116,20 +116,33 @@ def dive(
     share: float,
     noise: float | None,
     visit: Callable[[np.ndarray], object] = len,
+    patience: int = _CONFLICTS,
 ) -> Answer:
     """Round a share of the fractional integers, the most decided first, and solve again, until none is left.
 
     `highs` holds the program's LP, whatever its integers' bounds are. Without noise all go up: a unit that is on
     seldom rules out a schedule.
     """
-
-    def solved(columns: np.ndarray, bounds: np.ndarray) -> Answer:
-        highs.set_columns(columns, *bounds[:, columns])
-        return highs.solve(part.seconds_left, lambda *_: state.watch())
-
-    bounds, integers = np.array([program.lower, program.upper]), np.flatnonzero(program.integer)
-    answer = solved(integers, bounds)
-    while answer.verdict == "solved" and (values := answer.point) is not None and not state.watch():
+    given, integers = np.array([program.lower, program.upper]), np.flatnonzero(program.integer)
+    bounds, changed = given.copy(), integers
+    ranks, flips = np.zeros((2, len(program.cost)), dtype=int)  # the order of the roundings; 0 for none
+    while not state.watch():
+        highs.set_columns(changed, *bounds[:, changed])
+        answer = highs.solve(part.seconds_left, lambda *_: state.watch())
+        if answer.verdict == "infeasible":
+            culprits = np.flatnonzero(highs.conflict() & (ranks > 0))
+            if not len(culprits) or flips.sum() >= patience:
+                break
+            # The latest rounding that has been turned least goes the other way, and those after it are undone.
+            turned = culprits[np.lexsort((-ranks[culprits], flips[culprits]))[0]]
+            changed, (low, high) = culprits[ranks[culprits] >= ranks[turned]], bounds[:, turned].copy()
+            bounds[:, changed], ranks[changed], rank = given[:, changed], 0, ranks[turned]
+            side, end = (1, low - 1) if low > given[0, turned] else (0, high + 1)
+            bounds[side, turned], ranks[turned] = end, rank
+            flips[turned] += 1
+            continue
+        if answer.verdict != "solved" or (values := answer.point) is None:
+            break
         visit(values)
         fractional = integers[np.abs(values - np.round(values))[integers] > 1e-6]
         if not len(fractional):
@@ -137,13 +150,7 @@ def dive(
         leanings = values[fractional] % 1
         leanings += 0.0 if noise is None else noise * state.rng.normal(size=len(fractional)) - 0.5
         order = np.argsort(-np.abs(leanings))[: math.ceil(share * len(fractional))]
-        batch, is_up = fractional[order], leanings[order] > 0
-        # A batch that rules out every schedule is cut down to one integer, which then goes the other way.
-        sizes = sorted({math.ceil(len(batch) / _CUT**k) for k in range(10)}, reverse=True)
-        for up in (*(is_up[:size] for size in sizes), ~is_up[:1]):
-            trial, chosen = bounds.copy(), batch[: len(up)]
-            trial[np.where(up, 0, 1), chosen] = np.floor(values[chosen]) + up
-            if (answer := solved(batch, trial)).verdict != "infeasible":
-                bounds = trial
-                break
+        changed, is_up = fractional[order], leanings[order] > 0
+        bounds[np.where(is_up, 0, 1), changed] = np.floor(values[changed]) + is_up
+        ranks[changed] = ranks.max() + 1 + np.arange(len(changed))
     return NOTHING

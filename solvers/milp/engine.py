@@ -148,6 +148,14 @@ class Highs:
     def reduced_costs(self) -> np.ndarray:
         return np.array(self._highs.getSolution().col_dual)
 
+    def conflict(self) -> np.ndarray:
+        """For each column, whether its bounds are part of the proof that the LP just solved is infeasible."""
+        _, is_known, ray = self._highs.getDualRay()
+        if not is_known:
+            return np.ones(len(self._program.cost), dtype=bool)
+        weights = np.abs(np.array(ray) @ self._program.matrix)
+        return np.asarray(weights > _SMALLEST_WEIGHT * weights.max(initial=0.0))
+
     def value(self) -> tuple[Verdict, float]:
         """Solve again from the last basis, for the objective alone."""
         self._run()

@@ -7,12 +7,12 @@ import numpy as np
 
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.milp.diving import dive
-from hydromodel.solvers.milp.engine import NOTHING, Answer, Highs
+from hydromodel.solvers.milp.engine import Answer, Highs
 from hydromodel.solvers.milp.linear import LinearProgram
-from hydromodel.solvers.milp.problem import QUICK
 from hydromodel.solvers.successive.local_model import LocalModel
 
 NUDGE = 1e-5  # the price on avoided variables: above the engines' tolerances, and below any real price
+_CONFLICTS, _NODES = 100, 1000  # after which a dive gives up, and a search
 _BATCH_SHARE = 0.5  # of the fractional integers; smaller batches take longer and gain nothing on rivers
 _WARM_PIVOTS = 0.1  # for each row; a basis that needs more is worse than none, since it rules out presolve
 _POLISHING = (0.05, 0.01)  # radii of the steps in which the heads settle
@@ -20,43 +20,48 @@ _CLOSING, _WIDENING, _MOST_STEPS = 30.0, 6.0, 14  # of the radius, until the row
 
 
 class Linearisation:
-    """`program` is the last local model with free integers, `highs` holds it, and `root` is its LP's answer."""
+    """`program` is the last local model with free integers, and `highs` holds it."""
 
     program: LinearProgram
     highs: Highs
 
     def __init__(self, state: State) -> None:
-        self._state, self.model, self.root = state, LocalModel(state.program), NOTHING
+        self._state, self.model = state, LocalModel(state.program)
+        self.is_coupled = False  # whether the heads act on the rows, since pricing them has failed
         self._duals = np.zeros(len(state.program.rows))
 
     def relax(self, point: np.ndarray) -> np.ndarray | None:
         """Linearise at a point, and return the program's variables in the solution of that LP."""
-        self.program = self.model.at(point, self._duals)
+        self.program = self.model.at(point, None if self.is_coupled else self._duals)
         # The first duals move every price on a volume at once, which leaves nothing of a basis.
-        bases, key = self._state.kept if self._duals.any() else {}, f"basis {self.program.matrix.shape}"
-        self.highs, self.root = self._solve(self.program, bases.get(key))
+        bases, key = (
+            self._state.kept if self._duals.any() else {},
+            f"{self.program.matrix.shape} {self.is_coupled}",
+        )
+        self.highs, answer = self._solve(self.program, bases.get(key))
         self._state.solves += 1
-        if self.root.verdict == "solved":
+        if answer.verdict == "solved":
             self._duals, bases[key] = self.highs.row_duals, self.highs.basis
-        elif self.root.verdict == "infeasible":
-            self.program = self.model.elastic(self.program)
-            self.highs, self.root = self._solve(self.program, None)
-        return None if self.root.verdict != "solved" or self.root.point is None else self.root.point[: len(point)]
+        elif answer.verdict == "infeasible":
+            self.program, self.is_coupled = self.model.elastic(self.program), True
+            self.highs, answer = self._solve(self.program, None)
+        return None if answer.verdict != "solved" or answer.point is None else answer.point[: len(point)]
 
-    def dive(self, noise: float | None, program: LinearProgram | None = None) -> Answer:
+    def dive(self, noise: float, program: LinearProgram | None = None) -> Answer:
         """In `program`, if that is the last one with narrower bounds on its integers."""
-        state = self._state
+        state, patience = self._state, _CONFLICTS if program is None else _CONFLICTS // 10
         part = state.budget() if state.is_feasible else state.clock
-        return dive(state, part, program or self.program, self.highs, _BATCH_SHARE, noise)
+        return dive(state, part, program or self.program, self.highs, _BATCH_SHARE, noise, patience=patience)
 
-    def first_solution(self, program: LinearProgram | None = None) -> Answer:
-        """By the cheapest of three ways that gives one."""
-        for noise in (0.0, None):
-            if (answer := self.dive(noise, program)).point is not None:
-                return answer
-        state, program = self._state, program or self.program
-        highs = Highs(program, **QUICK, mip_max_improving_sols=1)
-        return highs.solve(state.budget(0.3).seconds_left, lambda *_: state.watch())
+    def first_solution(self) -> Answer:
+        """Where a dive finds none, HiGHS is far quicker without the costs."""
+        if (answer := self.dive(0.0)).point is not None:
+            return answer
+        state, highs = (
+            self._state,
+            Highs(replace(self.program, cost=0 * self.program.cost), mip_max_nodes=_NODES),
+        )
+        return highs.solve(state.budget(0.6).seconds_left, lambda *_: state.watch())
 
     def nearest(self, point: np.ndarray) -> Answer:
         """A solution that changes few of a point's integers."""
@@ -94,7 +99,7 @@ class Linearisation:
         return False
 
     def _held(self, point: np.ndarray, radius: float) -> LinearProgram:
-        program, model = self._state.program, self.model.at(point, None, radius)
+        program, model = self._state.program, self.model.held(point, radius)
         return replace(
             model, cost=model.cost + np.pad(NUDGE * program.avoided, (0, len(model.cost) - program.size))
         )

@@ -53,6 +53,7 @@ class LocalModel:
             builder.row(cover.items(), low)
         curved = np.flatnonzero(np.diff(self._weights.indptr)[:-1])
         self._slacks = np.array([builder.column(0.0, 0.0) for _ in range(2 * len(curved))], dtype=int)
+        self._outputs, self._echo = self._find_outputs(base.matrix, curved)
         base, sizes = builder.build(costs), np.diff(base.matrix.indptr)
         # The samples keep a switched variable within its limits, which leaves these rows idle.
         gates = (self._gates[x] for x in self._variables.tolist() if x in self._gates)
@@ -60,7 +61,9 @@ class LocalModel:
         is_kept = np.append(is_kept[:-1], np.ones(len(base.row_lower) - len(program.rows)))
         sides = np.where(is_kept, [base.row_lower, base.row_upper], [[-np.inf], [np.inf]])
         matrix = sparse.csr_array(sparse.diags_array(is_kept) @ base.matrix)
-        matrix += _matrix(np.repeat([1.0, -1.0], len(curved)), np.tile(curved, 2), self._slacks, *matrix.shape)
+        matrix += _matrix(
+            np.repeat([1.0, -1.0], len(curved)), np.tile(curved, 2), self._slacks, *matrix.shape
+        )
         self._base = replace(base, matrix=matrix, row_lower=sides[0], row_upper=sides[1])
 
     def _add_convex_kinks(
@@ -103,6 +106,7 @@ class LocalModel:
         self._variables, self._owners = np.unique(np.array(mains, dtype=int), return_inverse=True)
         self._is_curved = np.zeros(program.size, dtype=bool)
         self._is_curved[[v for own in leaves for v in own]] = True
+        self._aside = np.setdiff1d(np.flatnonzero(self._is_curved & ~program.integer), self._variables)
         # Variables of one colour share no term, so one evaluation samples them all.
         known = set(mains)
         pairs = ((m, v) for m, own in zip(mains, leaves, strict=True) for v in own if v != m and v in known)
@@ -115,10 +119,10 @@ class LocalModel:
         variables, grids = self._variables.tolist(), []
         self._switches = np.array([gates[x].switch if x in gates else ONE for x in variables], dtype=int)
         ranges = [gates[x][1:3] if x in gates else (program.box[0][x], program.box[1][x]) for x in variables]
-        self._ranges, self._links = np.array(ranges, dtype=float).reshape(-1, 2).T, []
+        self._ranges = np.array(ranges, dtype=float).reshape(-1, 2).T
+        self._links = len(program.rows) + builder.rows + 2 * np.arange(len(variables))
         for x, switch, (low, high) in zip(variables, self._switches.tolist(), ranges, strict=True):
             grids.append([-np.inf, np.inf, *_sampled(low, high, kinks[x], bool(program.integer[x]))])
-            self._links.append(len(program.rows) + builder.rows)
             builder.row([(x, -1.0)], 0.0, 0.0)
             builder.row([(switch, -1.0), *((builder.column(0.0, 1.0), 1.0) for _ in grids[-1])], upper=0.0)
         counts = [*map(len, grids)]
@@ -132,6 +136,28 @@ class LocalModel:
         )
         self._pairs = of_variable[self._owners].tocoo().coords
 
+    def _find_outputs(
+        self, matrix: sparse.csr_array, curved: np.ndarray
+    ) -> tuple[np.ndarray, sparse.csr_array]:
+        """Switched variables that a nonlinear equation defines, and how a term added there shows in their limits."""
+        program, outputs, entries = self._program, [], []
+        starts, columns, weights = (each.tolist() for each in (matrix.indptr, matrix.indices, matrix.data))
+
+        def terms(row: int) -> dict[int, float]:
+            return dict(
+                zip(*(each[starts[row] : starts[row + 1]] for each in (columns, weights)), strict=True)
+            )
+
+        for row in curved.tolist():
+            own = [(x, w) for x, w in terms(row).items() if x in self._gates and not self._is_curved[x]]
+            if len(own) == 1 and program.rows[row].is_equality:
+                ((x, weight),) = own
+                outputs.append(x)
+                entries += ((terms(limit)[x] / weight, limit, row) for limit in self._gates[x].rows)
+        data, *places = np.array(entries).reshape(-1, 3).T
+        echo = _matrix(data, *np.array(places, dtype=int), *(len(program.rows) + 1,) * 2)
+        return np.array(outputs, dtype=int), echo
+
     def _kinks(self) -> dict[int, set[float]]:
         found = defaultdict(set)
         for node in self._program.evaluator.arguments("abs", "if")[1].tolist():
@@ -140,62 +166,50 @@ class LocalModel:
                 found[x].add(-form[1] / weight)
         return found
 
-    def at(self, point: np.ndarray, duals: np.ndarray | None = None, radius: float = 1.0) -> LinearProgram:
-        """Variables of nonlinear terms move by at most the share `radius` of their ranges.
+    def at(self, point: np.ndarray, duals: np.ndarray | None = None) -> LinearProgram:
+        """With free integers.
 
-        With the `duals` of the program's rows, the integers are free. The other variables' effects on a term are
-        then only priced, since a unit that stops has none. Without them, the integers keep their values.
+        Given the `duals` of the program's rows, what the other variables do to a term is only priced, which
+        is several times as quick to solve. Otherwise it is in the rows, as where the load needs a high head.
         """
-        base, program, rows = self._base, self._program, len(self._program.rows)
-        shares = np.append(point, 1.0)[self._switches]
-        running = point.copy()
-        running[self._switches[self._switches != ONE]] = 1.0
+        model, effects = self._linearised(point, 1.0)
+        if duals is not None:
+            prices = np.append(-duals[: effects.shape[0] - 1], 1.0) @ effects
+            return replace(model, cost=model.cost + prices[:-1], offset=model.offset + float(prices[-1]))
+        # A unit may stop whatever its head does, so its own limits do not see that effect.
+        model.lower[self._outputs] = -np.inf
+        return _with_terms(model, effects + self._echo @ effects)
+
+    def held(self, point: np.ndarray, radius: float) -> LinearProgram:
+        """With the point's integers. Variables of nonlinear terms move by at most `radius` of their ranges."""
+        model = _with_terms(*self._linearised(point, radius))
+        limits = np.clip(point + radius * self._widths * [[-1], [1]], *self._program.box)[:, self._aside]
+        model.lower[self._aside], model.upper[self._aside] = limits
+        return model.fixed(model.integer, self.lifted(point))
+
+    def _linearised(self, point: np.ndarray, radius: float) -> tuple[LinearProgram, sparse.csr_array]:
+        """The model in the main variables; and the terms that the others add to its rows and its objective."""
+        base, shares = self._base, np.append(point, 1.0)[self._switches]
         centres = np.clip(point[self._variables] / np.maximum(shares, 1e-6), *self._ranges)
-        is_whole = program.integer[self._variables]
-        running[self._variables] = centres = np.where(is_whole, np.round(centres), centres)
-        reach = (radius * self._widths[self._variables])[self._sampled]
-        reach = np.where(self._ranks < 2, np.minimum(reach / 4, _BESIDE * reach / max(radius, 1e-300)), reach)
+        centres = np.where(self._program.integer[self._variables], np.round(centres), centres)
+        reach = np.where(self._ranks < 2, min(radius / 4, _BESIDE), radius)
+        reach *= self._widths[self._variables[self._sampled]]
         ways = np.clip(self._grid - centres[self._sampled], -reach, reach)
         ways = np.clip(ways, *(self._ranges - centres)[:, self._sampled])
         ways[np.abs(ways) < 1e-3 * reach] = 0.0  # the slope to so near a sample would be rounding
-        idle, present, changes, slopes = self._sample(point, running, ways)
+        idle, present, changes, slopes = self._sample(point, centres, ways)
 
-        height, width = base.matrix.shape
-        of_atoms = _matrix(changes, self._pairs[0], self._columns[self._pairs[1]], len(idle), width + 1)
-        of_atoms += _matrix(
-            present - idle,
-            np.arange(len(idle)),
-            self._switches[self._owners] % (width + 1),
-            len(idle),
-            width + 1,
-        )
-        of_atoms += _matrix(idle, np.arange(len(idle)), np.full(len(idle), width), len(idle), width + 1)
-        aside = _matrix(slopes.data, slopes.row, slopes.col, len(idle), width + 1)
-        aside += _matrix(
-            -slopes.data * point[slopes.col], slopes.row, 0 * slopes.col + width, len(idle), width + 1
-        )
-        added = self._weights @ (of_atoms + aside if duals is None else of_atoms)
-        cost = added[[rows]].toarray()[0]
-        if duals is not None:
-            cost += np.append(-duals[:rows], 1.0) @ self._weights @ aside
-        added = sparse.csr_array(added[:rows])
-        added.resize(height, width + 1)
-        links = np.array(self._links, dtype=int)
-        added += _matrix(ways, links[self._sampled], self._columns, height, width + 1)
-        added += _matrix(centres, links, self._switches % (width + 1), height, width + 1)
-        shift = added[:, [width]].toarray()[:, 0]
-        lower, upper = base.lower.copy(), base.upper.copy()
-        is_boxed = self._is_curved & ~program.integer
-        is_boxed[self._variables] = False
-        for bounds, way in ((lower, -1), (upper, 1)):
-            own = bounds[: program.size]
-            own[is_boxed] = np.clip(point + way * radius * self._widths, *program.box)[is_boxed]
-        matrix = sparse.csr_array(base.matrix + added[:, :width])
-        matrix.eliminate_zeros()
-        sides = base.row_lower - shift, base.row_upper - shift
-        offset = base.offset + float(cost[-1])
-        model = LinearProgram(base.cost + cost[:-1], lower, upper, base.integer, matrix, *sides, offset)
-        return model.fixed(base.integer, self.lifted(point)) if duals is None else model
+        (height, width), terms = base.matrix.shape, np.arange(len(idle))
+        switches, shape = self._switches % (width + 1), (len(terms), width + 1)  # the last column is for 1
+        sampled = _matrix(changes, self._pairs[0], self._columns[self._pairs[1]], *shape)
+        sampled += _matrix(present - idle, terms, switches[self._owners], *shape)
+        sampled += _matrix(idle, terms, 0 * terms + width, *shape)
+        aside = _matrix(slopes.data, slopes.row, slopes.col, *shape)
+        aside += _matrix(-slopes.data * point[slopes.col], slopes.row, 0 * slopes.col + width, *shape)
+        links = _matrix(ways, self._links[self._sampled], self._columns, height + 1, width + 1)
+        links += _matrix(centres, self._links, switches, height + 1, width + 1)
+        model = replace(base, lower=base.lower.copy(), upper=base.upper.copy())
+        return _with_terms(_with_terms(model, links), self._weights @ sampled), self._weights @ aside
 
     def elastic(self, model: LinearProgram) -> LinearProgram:
         """Its nonlinear rows may be missed at a high price, as they must be if the heads were guessed too low."""
@@ -219,7 +233,7 @@ class LocalModel:
             owners[binary] = column
         return owners
 
-    def _sample(self, point: np.ndarray, running: np.ndarray, ways: np.ndarray) -> tuple[Any, ...]:
+    def _sample(self, point: np.ndarray, centres: np.ndarray, ways: np.ndarray) -> tuple[Any, ...]:
         """Each term while its unit is off and while it runs, its changes to the samples, and its other slopes."""
         evaluator, atoms, (terms, samples) = self._program.evaluator, self._atoms, self._pairs
         idle, present, changes = np.zeros(len(atoms)), np.zeros(len(atoms)), np.zeros(len(terms))
@@ -227,7 +241,7 @@ class LocalModel:
         for colour in np.unique(self._colours):
             is_own, base = self._colours == colour, point.copy()
             own, gated = self._variables[is_own], is_own & (self._switches != ONE)
-            base[own], base[self._switches[gated]] = running[own], 1.0
+            base[own], base[self._switches[gated]] = centres[is_own], 1.0
             is_term, values = is_own[self._owners], evaluator.values(base)
             present[is_term] = values[atoms[is_term]]
             shares = is_term * np.append(point, 1.0)[switches]
@@ -245,6 +259,17 @@ class LocalModel:
         )
         slopes.data = np.where(is_aside & np.isfinite(slopes.data), slopes.data, 0.0)
         return idle, present, changes, slopes
+
+
+def _with_terms(model: LinearProgram, terms: sparse.csr_array) -> LinearProgram:
+    """`terms` has a last column for constants, and a last row for the objective."""
+    cost, added = terms[[-1]].toarray()[0], sparse.csr_array(terms[:-1])
+    added.resize(len(model.row_lower), terms.shape[1])
+    shift, matrix = added[:, [-1]].toarray()[:, 0], sparse.csr_array(model.matrix + added[:, :-1])
+    sides = {"row_lower": model.row_lower - shift, "row_upper": model.row_upper - shift}
+    return replace(
+        model, cost=model.cost + cost[:-1], offset=model.offset + float(cost[-1]), matrix=matrix, **sides
+    )
 
 
 def _matrix(data: np.ndarray, rows: np.ndarray, columns: np.ndarray, *shape: int) -> sparse.csr_array:

@@ -16,6 +16,9 @@ _WHOLE_TURNS = 3  # that bring the volumes near their path
 _OPENING_TURNS = 4
 _IDLE_TURNS = 3  # without a gain, which end the search in a run that has no time limit
 _GAIN = 1e-5  # relative: a turn that brings less is idle
+_MISLED = (
+    0.005  # relative: a model that promises so much more than comes true must do better than price heads
+)
 _NOISE = 0.2  # on the fractions by which a dive rounds
 _WINDOWS = 12  # that build on each other before their result is made true
 
@@ -31,13 +34,19 @@ class Repair(Step):
 
     def is_ready(self) -> bool:
         state = self.state  # A feasible start still needs prices on its heads.
-        return not self.taken and state.run.warm_start and (not state.is_feasible or state.structure.has_tables)
+        return (
+            not self.taken and state.run.warm_start and (not state.is_feasible or state.structure.has_tables)
+        )
 
     def step(self, budget: Run) -> None:
         state, local = self.state, self.state.shared(Linearisation)
         start = state.values
         polishes = state.structure.has_tables
-        if not local.settle(start, polishes) and not state.is_feasible and (found := local.nearest(start).point) is not None:
+        if (
+            not local.settle(start, polishes)
+            and not state.is_feasible
+            and (found := local.nearest(start).point) is not None
+        ):
             local.settle(found, polishes)
 
 
@@ -91,6 +100,7 @@ class SuccessiveLp(Step):
                 local.settle(answer.point)
             if self.taken >= _WHOLE_TURNS - 1:
                 local.settle(answer.point, polishes=True)
+                local.is_coupled |= state.cost - answer.objective > _MISLED * abs(state.cost)
 
     def _window_turn(self, local: Linearisation) -> None:
         state = self.state
