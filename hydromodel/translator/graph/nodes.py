@@ -70,10 +70,11 @@ class Graph:
     def __init__(self, leaves: int = 0) -> None:
         self.nodes: list[Node] = [_LEAF] * leaves
         self._numbers: dict[Node, int] = {}
+        self._first = leaves  # every node before this one is a leaf
 
     def copy(self) -> "Graph":
         graph = Graph()
-        graph.nodes, graph._numbers = self.nodes.copy(), self._numbers.copy()
+        graph.nodes, graph._numbers, graph._first = self.nodes.copy(), self._numbers.copy(), self._first
         return graph
 
     def leaf(self) -> int:
@@ -228,7 +229,10 @@ class Graph:
         """The root as weights of nodes that are no sums, and a constant."""
         checkpoint()
         op, args, factors, constant = self.nodes[root]
-        if op == "sum" and all(self.nodes[arg].op != "sum" for arg in args):
+        # Arguments are in order, so most sums show by their last that they hold only variables.
+        if op == "sum" and (
+            not args or args[-1] < self._first or all(self.nodes[a].op != "sum" for a in args)
+        ):
             return dict(zip(args, factors, strict=False)), constant + 0.0
         weights, constant, waiting = {root: 1.0}, 0.0, [-root]
         while waiting:

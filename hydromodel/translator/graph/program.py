@@ -238,8 +238,8 @@ class Program:
 
     def curved_row_terms(self) -> set[int]:
         """The nodes of the rows' nonlinear terms."""
-        rows = () if self.is_linear else self.rows
-        return {atom for row in rows for atom in self.graph.terms(row.node)[0] if atom >= self.size}
+        atoms = np.zeros(0) if self.is_linear else self.forms.weights[:-1].indices
+        return set(atoms[atoms >= self.size].tolist())
 
     def guarded_nodes(self) -> set[int]:
         """Those under a branch, which may be undefined at a feasible point."""
@@ -258,8 +258,9 @@ class Program:
     def stated_box(self) -> tuple[np.ndarray, np.ndarray]:
         """The variables' bounds, with those that are written as constraints on one variable."""
         lower, upper = self.lower.copy(), self.upper.copy()
-        for row in self.rows:
-            form = affine(self.graph, row.node) if len(self.graph.nodes[row.node].args) <= 1 else None
+        nodes = self.graph.nodes
+        for row in [row for row in self.rows if len(nodes[row.node].args) <= 1]:
+            form = affine(self.graph, row.node)
             if form and len(form[0]) == 1:
                 ((variable, weight),) = form[0].items()
                 low, high = sorted([(row.lower - form[1]) / weight, (row.upper - form[1]) / weight])

@@ -20,7 +20,8 @@ def test_the_best_iterate_is_feasible_and_no_dearer_with_more_iterations():
         engine = Engine(relax(program), bool, {"max_iter": iterations})
         engine.solve(np.zeros(0), np.full(3, 0.1), "cold")
         program.load(engine.best_iterate)
-        assert (check := check_model(model)).feasible
+        check = check_model(model)
+        assert check.feasible
         costs.append(check.cost)
     assert costs == sorted(costs, reverse=True)
     assert abs(costs[-1] - (0.7 - 2**0.5)) < 1e-6
