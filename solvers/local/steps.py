@@ -28,7 +28,8 @@ class RootNlp(Step):
 
     def is_ready(self) -> bool:
         state, nlp = self.state, self.state.built(Nlp)
-        is_answered = state.proven_infeasible or (state.is_feasible and state.bound is not None)
+        is_bounded = state.bound is not None or state.structure.has_many_tables  # whose kinks swamp IPOPT
+        is_answered = state.proven_infeasible or (state.is_feasible and is_bounded)
         return nlp.is_restarted if nlp else not is_answered
 
     def step(self, budget: Run) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
@@ -218,8 +218,7 @@ class Component(BaseModel):
     def __getattr__(self, name: str) -> Any:
         if name in type(self).model_fields:
             raise InvalidFieldError(name)
-        hint = "" if name.startswith("_") else similar_field(name, type(self).model_fields)
-        raise AttributeError(f"{type(self).__name__} has no attribute '{name}'{hint}")
+        raise AttributeError(_missing_attribute(type(self), name))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a {self.noun} cannot be changed; .replace({name}=...) gives a changed copy")
@@ -295,3 +294,10 @@ def _describe(cls: type[Component]) -> dict[str, FieldDescription]:
             shortest=None if nested else marks[Kind].shortest,
         )
     return described
+
+
+@lru_cache(maxsize=1024)
+def _missing_attribute(kind: Any, name: str) -> str:
+    """The hint is slow to find, and `getattr` with a default would ask for it again and again."""
+    hint = "" if name.startswith("_") else similar_field(name, kind.model_fields)
+    return f"{kind.__name__} has no attribute '{name}'{hint}"
