@@ -2,6 +2,7 @@
 
 from hydromodel.solvers.bounds.ranges import RangeTightening
 from hydromodel.solvers.bounds.spans import SpanSearch
+from hydromodel.solvers.bounds.units import UnitPricing
 from hydromodel.solvers.loop.scheduler import Step
 from hydromodel.solvers.milp.branch_and_bound import BranchAndBound
 from hydromodel.solvers.milp.diving import Diving
@@ -12,6 +13,7 @@ from hydromodel.solvers.successive.steps import Repair, SuccessiveLp
 MILP_STEPS: list[type[Step]] = [
     Repair,
     SuccessiveLp,
+    UnitPricing,
     RootLp,
     Diving,
     RangeTightening,

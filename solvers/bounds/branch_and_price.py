@@ -35,7 +35,7 @@ class _Node:
     steps: int = 0
 
 
-class _Mix(NamedTuple):
+class Mix(NamedTuple):
     promise: float  # no prices within the box give more
     prices: np.ndarray
     missed: float  # of the linking rows in all, since the box holds the prices back
@@ -46,14 +46,19 @@ class _Mix(NamedTuple):
 class BranchAndPrice:
     """`duals` are of all rows of the whole's LP. Integers that are `minor` are branched on last."""
 
-    def __init__(self, division: Division, duals: np.ndarray, minor: set[int], state: State) -> None:
+    def __init__(
+        self, division: Division, duals: np.ndarray, minor: set[int], state: State, radius: float = 0.0
+    ) -> None:
         self._division, self._minor, self._state = division, minor, state
         self._matrix = sparse.csc_array(division.whole.matrix[division.links])
         self._parts = [self._matrix[:, block.columns] for block in division.blocks]
         prices = duals[division.links]
-        radius = _FIRST_RADIUS * float(np.abs(prices).max(initial=0.0) or np.abs(duals).max(initial=1.0))
+        radius = radius or _FIRST_RADIUS * float(
+            np.abs(prices).max(initial=0.0) or np.abs(duals).max(initial=1.0)
+        )
         self._last = _Node({}, -math.inf, prices, radius)
         self._nodes = [self._last]
+        self.mix: Mix | None = None  # the last
         self._floor = math.inf  # the least bound of the nodes that cannot be split
 
     @property
@@ -62,11 +67,20 @@ class BranchAndPrice:
 
     @property
     def bound(self) -> float:
-        return min(self._floor, self._state.cost, *(node.bound for node in self._nodes))
+        return min(
+            self._floor,
+            self._state.cost if self._state.is_feasible else math.inf,
+            *(node.bound for node in self._nodes),
+        )
 
     @property
     def can_rise(self) -> bool:
-        return self.bound < min(self._floor, self._state.cost - PROVEN_GAP / 2 * abs(self._state.cost))
+        is_proven = self._state.is_feasible and self.bound >= self._cost - PROVEN_GAP / 2 * abs(self._cost)
+        return self.bound < self._floor and not is_proven
+
+    @property
+    def _cost(self) -> float:
+        return self._state.cost if self._state.is_feasible else 0.0
 
     def solutions(self, count: int) -> np.ndarray:
         """Each block's cheapest at the last node's prices, side by side. They may break the linking rows."""
@@ -91,14 +105,16 @@ class BranchAndPrice:
         if node.steps == 1:
             node.value = self._evaluate(node, node.centre)
             return
-        mix = self._mix(node) if math.isfinite(node.value) else None
+        self.mix = mix = self._mix(node) if math.isfinite(node.value) else None
         if mix is None:
             self._close(node)
             return
         gain = mix.promise - node.value
         in_wider_box = gain + 10 * node.radius * mix.missed
         is_spent = in_wider_box < PROVEN_GAP / 10 * abs(node.value) or node.steps > _MOST_STEPS
-        if is_spent or in_wider_box < _ENOUGH * (self._state.cost - node.value):
+        if is_spent or (
+            self._division.whole.integer.any() and in_wider_box < _ENOUGH * (self._state.cost - node.value)
+        ):
             if self._split(node, mix):
                 return
             if mix.missed > 1e-6 and node.steps <= _MOST_STEPS:
@@ -114,7 +130,7 @@ class BranchAndPrice:
             node.centre, node.value = mix.prices, value
 
     def _evaluate(self, node: _Node, prices: np.ndarray) -> float:
-        slack = PROVEN_GAP / 10 * max(1.0, abs(self._state.cost))
+        slack = PROVEN_GAP / 10 * max(1.0, abs(self._cost))
         value = self._division.bound(prices, node.limits, slack, self._state.watch)
         node.bound = max(node.bound, value)
         return value
@@ -123,7 +139,7 @@ class BranchAndPrice:
         self._nodes = [other for other in self._nodes if other is not node]
         self._floor = min(self._floor, node.bound)
 
-    def _mix(self, node: _Node) -> _Mix | None:
+    def _mix(self, node: _Node) -> Mix | None:
         whole, blocks, links, loose = self._division
         reduced, offered = whole.cost - node.centre @ self._matrix, []
         for block in blocks:
@@ -153,9 +169,9 @@ class BranchAndPrice:
         if answer.verdict != "solved" or answer.point is None:
             return None
         *shares, missed, _ = np.split(answer.point, [*np.cumsum(counts), len(zeros)])
-        return _Mix(answer.objective, highs.row_duals[: len(links)], float(missed.sum()), offered, shares)
+        return Mix(answer.objective, highs.row_duals[: len(links)], float(missed.sum()), offered, shares)
 
-    def _split(self, node: _Node, mix: _Mix) -> bool:
+    def _split(self, node: _Node, mix: Mix) -> bool:
         """On the integer, if any, that explains most of the variance in what a mix gives the links."""
         whole, choices = self._division.whole, []
         for block, part, points, shares in zip(self._division.blocks, self._parts, *mix[-2:], strict=True):

@@ -64,7 +64,7 @@ class BranchAndBound(Step):
         # A search that is broken off loses its tree, so it gets all the time if no tightening is to come.
         is_whole = milp.relaxation.is_exact and (len(state.structure.engines) == 1 or milp.has_time_for_whole)
         self.share = 1.0 if is_whole else _SHARE if milp.rounds else _FIRST_SHARE
-        return not milp.is_too_large
+        return not (milp.is_too_large or milp.is_priced)
 
     def least_seconds(self) -> float:
         """A search of a few integers ends well before its time does."""

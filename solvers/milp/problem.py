@@ -14,7 +14,8 @@ from hydromodel.solvers.milp.symmetry import Aggregation
 from hydromodel.solvers.run import Run
 
 _SAME = 1e-9  # relative: the relaxation is exact at a point whose true cost is this near
-_WHOLE_PER_LP = 10
+_WHOLE_PER_LP = 10  # times the time of its LP
+_LEAST_SECONDS = 0.2  # for an LP without which the time spent on the integers would be lost
 # For a program with few choices, where HiGHS's preparations for a long search cost more than they save.
 UNPREPARED: dict[str, Any] = {
     "mip_allow_restart": False,
@@ -51,6 +52,7 @@ class Milp:
         self.rounds = 0  # of search over the whole
         self.is_rough = False  # the best point is likely to have a better neighbour
         self.duals: tuple[LinearProgram, np.ndarray] | None = None  # the LP's, with the stage that it was of
+        self.is_priced = False  # unit by unit, in place of the LP and the search of the whole
         self.seems_infeasible = self.is_too_large = False
         self.closed_by_prices: float | None = None  # the share of the LP's gap, once they slow down
         self._settled: set[int] = set()
@@ -94,7 +96,8 @@ class Milp:
         state, (program, _, relaxation), choices = self.state, stage, np.round(values)
         held = Answer("solved", values, float(program.cost @ values + program.offset), -math.inf)
         if program.integer.any():  # a search's solution need not be the best for its own integers
-            held = Highs(program.fixed(program.integer, choices).relaxed(), **self.options).solve()
+            highs = Highs(program.fixed(program.integer, choices).relaxed(), **self.options)
+            held = highs.solve(max(state.run.seconds_left, _LEAST_SECONDS))
         guide = relaxation.guide(values if held.point is None else held.point)
         state.consider(guide)
         violation, cost = state.program.judge(guide)

@@ -29,8 +29,8 @@ class RootLp(Step):
         return structure.leader == "highs"
 
     def is_ready(self) -> bool:
-        state = self.state
-        return not self.taken and (
+        state, milp = self.state, self.state.built(Milp)
+        return not (self.taken or (milp and milp.is_priced)) and (
             state.wants_bound or not (state.is_feasible and state.structure.has_many_products)
         )
 
