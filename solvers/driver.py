@@ -15,6 +15,7 @@ from hydromodel.solvers.finishing.cycling import without_cycling
 from hydromodel.solvers.finishing.prices import ByComponent, Prices
 from hydromodel.solvers.finishing.tidying import tidied
 from hydromodel.solvers.lazy_rows import Rounds, Unrestricted
+from hydromodel.solvers.milp.restating.envelopes import ripples
 from hydromodel.solvers.registry import find_solver
 from hydromodel.solvers.run import Event, Outcome, Progress, Run, Solver, Stop, gap_is_closed
 from hydromodel.solvers.step_lists import StepList
@@ -23,7 +24,7 @@ from hydromodel.translator.scaling import Scaler
 
 # Tidying, checking, pricing and collecting the result take about as long as reading the model did.
 _FINISH_PER_READING, _FINISH_SHARE = 1.0, 0.25
-_COLLECTING_PER_READING = 0.25
+_COLLECTING_PER_READING, _ENVELOPE_PER_READING = 0.25, 7.0  # and pricing valve points by their envelope
 _OVERTIME_SHARE, _OVERTIME_SECONDS = 0.03, 0.35  # past the limit, which prices may still use
 # The floor keeps the prices of a small system, which is solved in milliseconds, free of the clock's noise.
 _LEAST_PRICING_SECONDS = 1.0
@@ -129,7 +130,10 @@ def run_solver(
                 program = workspace.scaler.scaled(program) if found.name in _ENGINES else program
         except Halted:
             return unstarted(found.name, run, "translated")
-    run.set_aside(_FINISH_PER_READING * readings[0], _FINISH_SHARE)
+    enveloping = _ENVELOPE_PER_READING * readings[0] * (found.name in _ENGINES and bool(ripples(program)))
+    # Where the envelope cannot be had in time, the search may as well use that time.
+    can_wait = enveloping <= _FINISH_SHARE * run.given_limit
+    run.set_aside(_FINISH_PER_READING * readings[0] + enveloping * can_wait, _FINISH_SHARE)
     with run.catching_interrupts():
         families = lazy_rows(model, active=None)
         rounds = Rounds(program, families, run)
@@ -156,7 +160,7 @@ def run_solver(
             check = check_model(model, _settle_unused(model, program.variables))
         known = outcome.duals if program.is_linear else None
         prices = (
-            Prices(program, values, _afterwards(run, readings[0]), known)
+            Prices(program, values, _afterwards(run, readings[0]), known, enveloping)
             if can_price and check.feasible
             else None
         )
@@ -208,7 +212,7 @@ def _afterwards(run: Run, reading: float) -> Run:
     end = (1 + _OVERTIME_SHARE) * run.given_limit + _OVERTIME_SECONDS - _COLLECTING_PER_READING * reading
     # A small model gives an attempt at any limit, and so its prices too.
     left = max(end - run.seconds, _OVERTIME_SECONDS - reading)
-    return run.sequel(min(max(run.seconds, _LEAST_PRICING_SECONDS), left))
+    return run.sequel(min(max(run.seconds, _LEAST_PRICING_SECONDS) + _ENVELOPE_PER_READING * reading, left))
 
 
 def _settle_unused(model: Model, variables: Sequence[Any]) -> list[Any]:

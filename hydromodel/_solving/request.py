@@ -27,7 +27,7 @@ from hydromodel.system import System
 _ATTEMPT_SECONDS = 3.0
 _OBJECTS = 2_000_000  # that may be made between two searches for garbage
 _REPLAY_SHARE = 0.25  # of the time limit, at most, is kept for reading the flows and replaying them
-_OUTAGES_SHARE = 0.1  # of it is left for replaying AC outages, even after a search that overran
+_OUTAGES_SHARE = 0.03  # of it is left for replaying AC outages, even after a search that overran
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Request:
         solver, paper, start, folder, *times = (
             rest.pop(name, None) for name in ("solver", "paper", "warm_start", "checkpoint", "window", "step")
         )
-        if rest.get("threads") is None or (rest["threads"] == 1 and isinstance(solver, str)):
+        if rest.get("threads") is None or (repr(rest["threads"]) == "1" and isinstance(solver, str)):
             rest.pop("threads", None)  # which every solver of ours keeps to
         run, options = Run.split(rest | {"warm_start": bool(start)})
         lengths = None if all(each is None for each in times) else windows.lengths(*times)
@@ -151,7 +151,9 @@ def _on_model(
         if is_lean and origin is not None and devices.finish(model, origin):
             solution = replace(solution, check=check_model(model))
         end = max(whole_limit, run.seconds + _OUTAGES_SHARE * whole_limit)
-        return result_of(model, solution, lambda: is_window or run.is_interrupted or run.seconds > end)
+        result = result_of(model, solution, lambda: is_window or run.is_interrupted or run.seconds > end)
+    result.seconds = run.seconds
+    return result
 
 
 @contextmanager

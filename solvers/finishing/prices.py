@@ -12,7 +12,7 @@ from hydromodel.solvers.finishing.marginals import Marginals
 from hydromodel.solvers.finishing.tidying import on_limits
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.milp.fix_and_solve import fix_and_solve
-from hydromodel.solvers.milp.restating.envelopes import valve_point_envelope
+from hydromodel.solvers.milp.restating.envelopes import ripples, valve_point_envelope
 from hydromodel.solvers.run import Run
 from hydromodel.translator.graph.program import Program
 
@@ -41,9 +41,16 @@ class Prices:
     """Empty unless the point is a local optimum of what remains when its integers are held."""
 
     def __init__(
-        self, program: Program, point: np.ndarray, run: Run, known: np.ndarray | None = None
+        self,
+        program: Program,
+        point: np.ndarray,
+        run: Run,
+        known: np.ndarray | None = None,
+        envelope_seconds: float = 0.0,
     ) -> None:
         self._program, self._point, self.run = program, point, run
+        self._envelope_seconds = envelope_seconds  # that it is likely to take, much of it beyond any check
+        self._lacks_envelope = False
         self._marginals = Marginals(program, point, run, known)
         self._dual_units = program.objective_unit / program.row_units
         self.duals = self.reduced_costs = ByComponent([], np.zeros(0))
@@ -59,16 +66,23 @@ class Prices:
     @property
     def is_late(self) -> bool:
         """Whether the time ran out before even one set of multipliers was found."""
-        return self._marginals.is_late
+        return self._marginals.is_late or self._lacks_envelope
 
     @cached_property
     def of_envelope(self) -> "Prices | None":
         """Those of the program with its valve-point costs made convex; None if it has no such costs."""
-        if (envelope := valve_point_envelope(self._program)) is None:
+        if not ripples(self._program):
             return None
-        start = np.append(self._point, envelope.current_values()[len(self._point) :])
-        point = fix_and_solve(State(envelope, Run(0)), start, {})
-        return Prices(envelope, on_limits(envelope, point), self.run)
+        if self.run.seconds_left > self._envelope_seconds:
+            if (envelope := valve_point_envelope(self._program)) is None:
+                return None
+            start = np.append(self._point, envelope.current_values()[len(self._point) :])
+            point = fix_and_solve(State(envelope, self.run), start, {})
+            if not self.run.halt:
+                return Prices(envelope, on_limits(envelope, point), self.run)
+        self._lacks_envelope, none = True, copy(self)
+        none.duals = none.reduced_costs = ByComponent([], np.zeros(0))
+        return none
 
     def one_sided(self, raised: Iterable[Any], eased: Iterable[Any] = ()) -> ByComponent:
         """`duals`, in which these constraints have the derivative for a rising bound, or for a wider one."""

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from hydromodel._halting import GRACE, Halted
 from hydromodel.feasibility import TOLERANCE
 from hydromodel.solvers.bounds.lagrangian import lower_bound
 from hydromodel.solvers.loop.state import State
@@ -15,6 +16,7 @@ from hydromodel.solvers.nlp.relaxation import elastic, relax
 from hydromodel.solvers.run import Stop
 
 _PRICING_PER_ROOT, _PRICING_SHARE = 1.5, 0.1  # pricing costs about one more solve, and gets a tenth at most
+_DERIVATIVES_PER_SET_UP = 1.5
 _POLISH_MEMORY = 0.7  # weight of the past in the running mean of what polishing gains
 
 
@@ -26,7 +28,10 @@ class Nlp:
             state.run,
             state.ipopt_settings,
         )
-        self.engine = Engine(relax(state.program), state.watch, self._settings)
+        began, self.engine = self.run.seconds, Engine(relax(state.program), state.watch, self._settings)
+        # CasADi's derivatives take longer again than this did, and nothing can break them off.
+        if _DERIVATIVES_PER_SET_UP * (self.run.seconds - began) > max(self.run.seconds_left, 0.0) + GRACE:
+            raise Halted
         self.root: Solve | None = None  # with every choice open, if that found a feasible point
         self.first: Solve | None = None  # the end of that dive
         self.is_restarted = False  # from a point that another search has found

@@ -111,7 +111,7 @@ class _Loop:
                     break
         except Halted:
             state.notes += [] if state.is_feasible else [UNSTARTED]
-            self.limit = state.clock.halt
+            self.limit = state.clock.halt or "time"
         finally:
             state.is_over = has_company()
 

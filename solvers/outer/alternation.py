@@ -49,9 +49,11 @@ class Alternation(Step):
 
     def _start(self) -> np.ndarray | None:
         state, program = self.state, self.state.program
-        relaxed = State(convex_relaxation(program) or program, state.run.part(1.0))
-        relaxed.ipopt_settings = _ROOT
-        root = Nlp(relaxed).solve_root()
+        with state.halting():
+            relaxed = State(convex_relaxation(program) or program, state.run.part(1.0))
+            relaxed.ipopt_settings = _ROOT
+            nlp = Nlp(relaxed)
+        root = nlp.solve_root()
         state.prove(math.inf if relaxed.proven_infeasible else relaxed.bound)
         state.solves += relaxed.solves
         return state.values if state.is_feasible else None if root is None else root.point[: program.size]

@@ -69,7 +69,11 @@ class SuccessiveLp(Step):
         state, structure, milp = self.state, self.state.structure, self.state.built(Milp)
         if not (structure.has_tables or (milp is not None and milp.relaxation.has_products)):
             # They may add up to convex quadratics, whose relaxation gives better schedules, if later.
-            return not self.taken and bool(structure.free_integers.any())
+            return (
+                not (state.is_feasible or self._has_failed)
+                and self.taken < _WHOLE_TURNS
+                and bool(structure.free_integers.any())
+            )
         is_endless = state.run.time_limit is not None and structure.has_many_products
         return not self._has_failed and (self._idle < _IDLE_TURNS or is_endless)
 

@@ -24,9 +24,7 @@ def valve_point_envelope(program: Program) -> Program | None:
     At a valve point the cost jumps in slope, and along an arc it is concave, so a schedule's own derivatives
     say nothing of what more load costs once the units regroup. Those of the envelope do.
     """
-    return _replaced(
-        program, _ripples(program), set(), lambda curve, sign: curve.sampled_hull(sign, _SAMPLES)
-    )
+    return _replaced(program, ripples(program), set(), lambda curve, sign: curve.sampled_hull(sign, _SAMPLES))
 
 
 def convex_relaxation(program: Program) -> Program | None:
@@ -36,24 +34,25 @@ def convex_relaxation(program: Program) -> Program | None:
         outline = curve.outline(sign, curve.first_knots(sign), False)
         return [] if outline is None else outline.runs[0]
 
-    return _replaced(program, _ripples(program), set(find_gates(program)), below)
+    return _replaced(program, ripples(program), set(find_gates(program)), below)
 
 
-def _ripples(program: Program) -> set[int]:
+def ripples(program: Program) -> set[int]:
+    """The nodes of |sin| and |cos|, as valve points make them."""
     kinks, inner = (each.tolist() for each in program.evaluator.arguments("abs"))
     return {k for k, node in zip(kinks, inner, strict=True) if program.graph.nodes[node].op in ("sin", "cos")}
 
 
 def _replaced(
-    program: Program, ripples: set[int], variables: set[int], hull: Callable[[Curve, int], list[Vertex]]
+    program: Program, rippled: set[int], variables: set[int], hull: Callable[[Curve, int], list[Vertex]]
 ) -> Program | None:
     """It has the same variables and rows, and then its own; None if there is nothing to replace."""
-    if not ripples and not variables:
+    if not rippled and not variables:
         return None
     graph, gates, known = program.graph, find_gates(program), dict[object, tuple[float, list[Vertex]]]()
     roots = [program.objective, *(row.node for row in program.rows)]
     groups = [
-        _own_terms(graph, root, ripples, variables if root == program.objective else set()) for root in roots
+        _own_terms(graph, root, rippled, variables if root == program.objective else set()) for root in roots
     ]
     flags = pressures(program, {parts[0][0] for group in groups[1:] for parts in group.values()})
     declared = np.array(
@@ -105,14 +104,14 @@ def _replaced(
     return program.rewritten(new, roots[0], rows, sources, bounds, start)
 
 
-def _own_terms(graph: Graph, root: int, ripples: set[int], wanted: set[int]) -> dict[int, _Parts]:
+def _own_terms(graph: Graph, root: int, rippled: set[int], wanted: set[int]) -> dict[int, _Parts]:
     """The nonlinear terms in each single variable that is wanted or rippled, a rippled one first."""
     terms: dict[int, _Parts] = defaultdict(list)
     chosen = set()
-    for atom, weight in graph.terms(root)[0].items() if ripples or wanted else ():
+    for atom, weight in graph.terms(root)[0].items() if rippled or wanted else ():
         below = graph.below([atom]) if graph.nodes[atom].op != "leaf" else []
         if len(leaves := [node for node in below if graph.nodes[node].op == "leaf"]) == 1:
-            has_ripple = not ripples.isdisjoint(below)
+            has_ripple = not rippled.isdisjoint(below)
             terms[leaves[0]].insert(0 if has_ripple else len(terms[leaves[0]]), (atom, weight))
             chosen.update(leaves * (has_ripple or leaves[0] in wanted))
     return {x: terms[x] for x in sorted(chosen)}
