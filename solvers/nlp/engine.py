@@ -21,6 +21,8 @@ _SETTINGS: dict[str, Any] = {
     "acceptable_iter": 5,
     # Relaxed bounds would let a cost slip below the optimum.
     "bound_relax_factor": 0.0,
+    # IPOPT moves a bound that it comes too near. Undoing its usual 2e-12 unbalances a bus of a short line.
+    "slack_move": 1e-14,
     "max_iter": 1000,
     "mumps_pivot_order": 2,
 }
