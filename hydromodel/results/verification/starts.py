@@ -14,6 +14,14 @@ from hydromodel.results.verification.decisions import Decisions, put
 from hydromodel.results.verification.earlier_plan import fitted, listed
 from hydromodel.results.verification.schedule import Schedule, read_source, schedule_of
 
+# Series of a result, and their variables, which a system has only where it allows them.
+_OPTIONAL = {
+    "spill": "spill",
+    "pump_mw": "pump_power",
+    "curtailed_mw": "curtailment",
+    "shedding": "shed_load",
+}
+
 
 class Start(NamedTuple):
     is_used: bool
@@ -47,15 +55,22 @@ class _WithinLimits(Decisions):
 
     def __init__(self, model: Model, origin: Origin, schedule: Schedule) -> None:
         super().__init__(model, origin, schedule)
+        self._stated = {name for _, name in schedule.series}
+        self._devices = [device for device in self._devices if device.name in self._stated]
         self._clipped: dict[str, None] = {}  # the units, in order
 
     def load(self) -> Iterator[str]:
         """Yields what was not taken as it stood."""
         network = self.schedule.network
-        stated = {name for _, name in self.schedule.series}
         self._follow_states()
         self.load_units()
-        yield from (line for name, line in self.missing if name in stated)
+        yield from (line for name, line in self.missing if name in self._stated)
+        if refused := [
+            f"{key}[{name}]"
+            for (key, name), values in self.schedule.series.items()
+            if key in _OPTIONAL and any(values) and (name, 1) not in getattr(self.model, _OPTIONAL[key])
+        ]:
+            yield f"the system does not allow its {listed(refused)}"
         if self._clipped:
             yield f"values of {listed([*self._clipped])} were moved within their limits"
         if (theirs := network.get("model", "ac" if network else "none")) == "none":

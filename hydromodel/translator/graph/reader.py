@@ -61,7 +61,7 @@ class ExpressionReader:
             self._leaves[id(item)] = leaf = self.graph.leaf()
             self.components[leaf] = item
             return leaf
-        if not depth:
+        if depth <= 0:
             raise _TooDeepError(item)
         if isinstance(item, expr.SumExpression):
             leaves: dict[int, float] = {}
@@ -106,7 +106,7 @@ class ExpressionReader:
             if leaf is not None:
                 leaves[leaf], used[leaf] = leaves.get(leaf, 0.0) + factor, term
             elif kind in _SUMS and levels and term.nargs() <= MERGED_TERMS:
-                constant += self._gather(term.args, factor, leaves, others, owner, depth, levels - 1)
+                constant += self._gather(term.args, factor, leaves, others, owner, depth - 1, levels - 1)
             elif kind in (float, int) and term == term:
                 constant += factor * term
             else:

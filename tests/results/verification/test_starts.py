@@ -128,6 +128,12 @@ def test_units_go_by_their_names(tmp_path, ending):
     assert [each.value for each in model.discharge.values()] == pytest.approx(plan.units["Lake"]["discharge"])
 
 
+def test_what_the_system_does_not_allow_is_noted():
+    start = {"units": {"Lake": {"discharge": [10] * 8, "spill": [1] * 8}}}
+    (note,) = load_start(river().to_pyomo(), start).notes
+    assert "does not allow its 'spill[Lake]'" in note
+
+
 def test_flows_are_converted_to_the_systems_unit():
     plan = hydromodel.solve(river(volume_unit="1e3 m3", flow_unit="m3/s"))
     system = river(volume_unit="1e3 m3", flow_unit="m3/h").changed({"Lake.discharge": (0, 1e6)})
