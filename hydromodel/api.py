@@ -56,8 +56,8 @@ def solve(
     - `target`: stop at a feasible schedule this cheap.
     - `stall`: stop after that many iterations without improvement.
     - `gap`: stop at this proven relative gap.
-    - `threads`: for `hybrid` and `highs`, which then take that many steps side by side, such as the search beside
-      the proof. Only a run on one thread repeats exactly.
+    - `threads`: for `hybrid` and `highs`, which then take that many steps side by side, such as the search
+      beside the proof. Only a run on one thread repeats exactly.
     - `window`, `step`: solve the horizon in windows, such as "48h", that begin a step apart. Lengths are in
       min, h, d or w, and the step is by default half the window. The time limit is then for all windows
       together, and every other limit is for each. Windows take no `target`, `warm_start` or Pyomo model.

@@ -1,8 +1,8 @@
 """Narrower ranges for the factors of products, among the points that are no dearer than the best one.
 
-Rows alone let a large lake be spilled in an hour. The relaxation's reduced costs say what that would lose, and
-one row of them cuts off all that loses more than the gap (Ryoo and Sahinidis 1996). Small LPs then find the
-least and the most that each factor can still be (Gleixner, Berthold, Müller and Weltge 2017).
+Rows alone let a large lake be spilled in an hour. The relaxation's reduced costs say what that would lose,
+and one row of them cuts off all that loses more than the gap (Ryoo and Sahinidis 1996). Small LPs then find
+the least and the most that each factor can still be (Gleixner, Berthold, Müller and Weltge 2017).
 """
 
 from dataclasses import replace
@@ -54,7 +54,7 @@ class RangeTightening(Step):
 def narrowed(
     state: State, relaxed: LinearProgram, duals: np.ndarray, factors: np.ndarray, part: Run
 ) -> np.ndarray:
-    """Bounds on the program's variables that hold for every point no dearer than the best, which is among them."""
+    """Bounds on the program's variables that hold for the best point, and for every cheaper one."""
     program = state.program
     bound, costs = relaxed.lagrangian(duals)
     box, costs = np.array([relaxed.lower, relaxed.upper])[:, : program.size], costs[: program.size]

@@ -23,12 +23,13 @@ from hydromodel.translator.structure.axes import axes
 _MANY_ROWS = 150_000  # with more, the simplex method takes minutes
 _UNITS_PER_LINK = 1.0  # with fewer, most units would be among those that need the dive
 _FIRST_PROMISE = 3e-3  # relative: the gain from better prices below which a first schedule is tried
-_BATCH_SHARE = 0.2
+_LATE = 0.6  # of the time, after which a first schedule is tried at any prices
+_BATCH_SHARE, _NOISE = 0.2, 0.2
 _MOST_DIVES = 3  # in a run that has no time limit
 
 
 class UnitPricing(Step):
-    """A step is one set of prices, and a dive whenever they have become ten times as exact."""
+    """A step is one set of prices, and a dive whenever they have become three times as exact."""
 
     name = "pricing of units"
     _pricing: BranchAndPrice | None = None
@@ -43,8 +44,12 @@ class UnitPricing(Step):
         )
 
     def is_ready(self) -> bool:
-        is_open = self._dives < _MOST_DIVES or self.state.run.time_limit is not None
-        return not self.taken or (self._pricing is not None and is_open and self._pricing.can_rise)
+        if self._pricing is None:
+            return not self.taken
+        has_clock = self.state.run.time_limit is not None
+        return (has_clock and self.state.is_feasible) or (
+            self._pricing.can_rise and self._dives < _MOST_DIVES
+        )
 
     def step(self, budget: Run) -> None:
         state, milp = self.state, self.state.shared(Milp)
@@ -52,13 +57,17 @@ class UnitPricing(Step):
             self._begin(milp)
         if (pricing := self._pricing) is None:
             return
-        pricing.step()
-        state.prove(pricing.bound)
-        mix, is_late = pricing.mix, not state.is_feasible and state.clock.share_used() > 0.6
-        if mix is not None and (is_late or mix.promise - pricing.bound < self._promise * abs(mix.promise)):
-            if self._dive(milp, mix):
-                self._promise, self._dives, self.phase = self._promise / 3, self._dives + 1, Phase.SEARCH
-                state.end_iteration()
+        if pricing.can_rise:
+            pricing.step()
+            state.prove(pricing.bound)
+        is_due = not pricing.can_rise or (not state.is_feasible and state.clock.share_used() > _LATE)
+        if (mix := pricing.mix) is None:
+            self._pricing = pricing if pricing.can_rise else None
+        elif (is_due or mix.promise - pricing.bound < self._promise * abs(mix.promise)) and self._dive(
+            milp, mix
+        ):
+            self._promise, self._dives, self.phase = self._promise / 3, self._dives + 1, Phase.SEARCH
+            state.end_iteration()
         milp.is_priced = state.is_feasible or pricing.can_rise
 
     def _begin(self, milp: Milp) -> None:
@@ -90,7 +99,14 @@ class UnitPricing(Step):
         used = whole.matrix @ values
         rest = replace(whole, row_lower=whole.row_lower - used, row_upper=whole.row_upper - used)
         rest = rest.part(np.flatnonzero(is_free), np.flatnonzero(abs(whole.matrix) @ is_free))
-        answer = dive(state, state.budget(), rest, Highs(rest.relaxed(), **milp.options), _BATCH_SHARE, 0.0)
+        answer = dive(
+            state,
+            state.budget(),
+            rest,
+            Highs(rest.relaxed(), **milp.options),
+            _BATCH_SHARE,
+            _NOISE * state.is_feasible,
+        )
         state.solves += 1
         if answer.point is None:
             return False

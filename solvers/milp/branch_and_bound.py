@@ -8,7 +8,7 @@ import numpy as np
 from hydromodel.solvers.loop.scheduler import Phase, Step
 from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.milp.engine import Answer, Highs
-from hydromodel.solvers.milp.problem import UNPREPARED, Milp
+from hydromodel.solvers.milp.problem import NEAR_GAP, UNPREPARED, Milp
 from hydromodel.solvers.milp.restating.relaxation import Relaxation, Stage
 from hydromodel.solvers.milp.symmetry import Aggregation
 from hydromodel.solvers.run import PROVEN_GAP, Run
@@ -125,7 +125,7 @@ class BranchAndBound(Step):
         if highs.is_refused and not self._is_proof:
             raise beyond_range(state.program, "HiGHS")
         # HiGHS's best heuristics search around its incumbent, and a rough one leads them astray.
-        is_rough = self.share == 1 and milp.root is not None and state.gap > _FIRST_GAP
+        is_rough = self.share == 1 and milp.root is not None and state.gap > NEAR_GAP
         if (state.is_feasible or run.warm_start) and milp.integers and not is_rough:
             highs.start_from(aggregation.summed(relaxation.lifted(stage, state.values)))
         if not aggregation.is_smaller:  # so that progress shows, and a target is seen, while HiGHS works

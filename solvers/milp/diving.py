@@ -120,8 +120,8 @@ def dive(
 ) -> Answer:
     """Round a share of the fractional integers, the most decided first, and solve again, until none is left.
 
-    `highs` holds the program's LP, whatever its integers' bounds are. Without noise all go up: a unit that is on
-    seldom rules out a schedule.
+    `highs` holds the program's LP, whatever its integers' bounds are. Without noise all go up: a unit that
+    is on seldom rules out a schedule.
     """
     given, integers = np.array([program.lower, program.upper]), np.flatnonzero(program.integer)
     bounds, changed = given.copy(), integers
@@ -133,7 +133,7 @@ def dive(
             culprits = np.flatnonzero(highs.conflict() & (ranks > 0))
             if not len(culprits) or flips.sum() >= patience:
                 break
-            # The latest rounding that has been turned least goes the other way, and those after it are undone.
+            # The latest of the roundings turned least goes the other way, and later ones are undone.
             turned = culprits[np.lexsort((-ranks[culprits], flips[culprits]))[0]]
             changed, (low, high) = culprits[ranks[culprits] >= ranks[turned]], bounds[:, turned].copy()
             bounds[:, changed], ranks[changed], rank = given[:, changed], 0, ranks[turned]

@@ -52,7 +52,7 @@ class LinearProgram:
         return np.where(np.isfinite(np.where(duals > 0, self.row_lower, self.row_upper)), duals, 0.0)
 
     def lagrangian(self, duals: np.ndarray) -> tuple[float, np.ndarray]:
-        """A lower bound from any duals, however inexact, and the reduced costs (Neumaier and Shcherbina 2004)."""
+        """A lower bound from inexact duals, and their reduced costs (Neumaier and Shcherbina 2004)."""
         duals = self.signed(duals)
         sides = np.where(duals > 0, self.row_lower, self.row_upper)
         costs = self.cost - duals @ self.matrix

@@ -14,7 +14,8 @@ from hydromodel.solvers.milp.symmetry import Aggregation
 from hydromodel.solvers.run import Run
 
 _SAME = 1e-9  # relative: the relaxation is exact at a point whose true cost is this near
-_WHOLE_PER_LP = 10  # times the time of its LP
+_WHOLE_PER_LP, _CUTS_PER_LP = 10, 2  # times the time of its LP; and if only a bound is still wanted
+NEAR_GAP = 5e-3  # within it, a schedule is as good as HiGHS's heuristics would make it
 _LEAST_SECONDS = 0.2  # for an LP without which the time spent on the integers would be lost
 # For a program with few choices, where HiGHS's preparations for a long search cost more than they save.
 UNPREPARED: dict[str, Any] = {
@@ -64,7 +65,8 @@ class Milp:
     @property
     def has_time_for_whole(self) -> bool:
         """Whether a search of the whole is likely to get through its cuts and its first heuristics."""
-        return self.state.budget().seconds_left > _WHOLE_PER_LP * self.lp_seconds
+        needed = _WHOLE_PER_LP if self.state.gap > NEAR_GAP else _CUTS_PER_LP
+        return self.state.budget().seconds_left > needed * self.lp_seconds
 
     def solve(
         self, program: LinearProgram, part: Run, start: np.ndarray | None = None, **options: Any

@@ -45,7 +45,8 @@ class Alternation(Step):
         self._point = self._start() if self._point is None else self._turn(self._point, budget)
         if state.search_stop and state.iterations:
             state.ended = state.search_stop
-        state.is_finished = self._point is None and (state.is_feasible or state.proven_infeasible)
+        is_enough = state.is_feasible and state.run.time_limit is None
+        state.is_finished = self._point is None and (is_enough or state.proven_infeasible)
 
     def _start(self) -> np.ndarray | None:
         state, program = self.state, self.state.program

@@ -74,7 +74,7 @@ class Linearisation:
     def settle(self, values: np.ndarray, polishes: bool = False) -> bool:
         """Offer the incumbent a true point with these integers, and say whether there is one.
 
-        The rows hold once the variables of their nonlinear terms stop moving, so the region for those shrinks.
+        The rows hold once the variables of their nonlinear terms stop moving, so their region shrinks.
         """
         program, basis = self._state.program, None
         point = np.clip(

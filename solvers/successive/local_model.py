@@ -1,8 +1,8 @@
 """A small linear model of a program near one point, for finding good schedules. It is no relaxation.
 
-Each nonlinear term keeps its dependence on one *main* variable, as a mix of sampled values: a turbine's output
-on its discharge. What the others do to it, as the volume does through the head, is linearised. Short-term
-hydro schedulers work this way (Kong, Skjelbred and Fosso 2020).
+Each nonlinear term keeps its dependence on one *main* variable, as a mix of sampled values: a turbine's
+output on its discharge. What the others do to it, as the volume does through the head, is linearised.
+Short-term hydro schedulers work this way (Kong, Skjelbred and Fosso 2020).
 """
 
 from collections import defaultdict
@@ -39,8 +39,8 @@ class LocalModel:
         weights = sparse.csc_array(sparse.diags_array(is_kept) @ program.forms.weights)
         weights.eliminate_zeros()
         atoms = np.flatnonzero(np.diff(weights.indptr[program.size :])) + program.size
-        builder, exact = Builder(replace(base, lower=program.box[0], upper=program.box[1])), []
-        costs = self._add_convex_kinks(builder, weights, atoms, exact)
+        builder = Builder(replace(base, lower=program.box[0], upper=program.box[1]))
+        exact, costs = self._add_convex_kinks(builder, weights, atoms)
         self._atoms = np.setdiff1d(atoms, exact)
         self._weights = sparse.csr_array(weights[:, self._atoms])
         self._find_mains()
@@ -67,10 +67,10 @@ class LocalModel:
         self._base = replace(base, matrix=matrix, row_lower=sides[0], row_upper=sides[1])
 
     def _add_convex_kinks(
-        self, builder: Builder, weights: sparse.csc_array, atoms: np.ndarray, exact: list[int]
-    ) -> list[tuple[int, float]]:
-        """|a sum of variables| that only adds cost is linear as it is. A switched unit's kinks are sampled."""
-        graph, costs = self._program.graph, []
+        self, builder: Builder, weights: sparse.csc_array, atoms: np.ndarray
+    ) -> tuple[list[int], list[tuple[int, float]]]:
+        """|a sum of variables| that only adds cost is stated exactly. A switched unit's are sampled."""
+        graph, exact, costs = self._program.graph, [], []
         for atom in atoms[np.isin(atoms, self._program.evaluator.arguments("abs")[0])].tolist():
             own = slice(*weights.indptr[atom : atom + 2])
             is_cost = weights.indices[own].tolist() == [len(self._program.rows)] and weights.data[own][0] > 0
@@ -80,7 +80,7 @@ class LocalModel:
                 builder.row([*form[0].items(), (ONE, form[1]), (above, -1.0), (below, 1.0)], 0.0, 0.0)
                 costs += [(above, weights.data[own][0]), (below, weights.data[own][0])]
                 exact.append(atom)
-        return costs
+        return exact, costs
 
     def _find_mains(self) -> None:
         """A switched variable, else a switch, else the one that moves the term most."""
@@ -139,8 +139,8 @@ class LocalModel:
     def _find_outputs(
         self, matrix: sparse.csr_array, curved: np.ndarray
     ) -> tuple[np.ndarray, sparse.csr_array]:
-        """Switched variables that a nonlinear equation defines, and how a term added there shows in their limits."""
-        program, outputs, entries = self._program, [], []
+        """Switched variables that a nonlinear equation defines, and how its terms show in their limits."""
+        program, outputs, entries = self._program, [], list[tuple[float, int, int]]()
         starts, columns, weights = (each.tolist() for each in (matrix.indptr, matrix.indices, matrix.data))
 
         def terms(row: int) -> dict[int, float]:
@@ -181,14 +181,14 @@ class LocalModel:
         return _with_terms(model, effects + self._echo @ effects)
 
     def held(self, point: np.ndarray, radius: float) -> LinearProgram:
-        """With the point's integers. Variables of nonlinear terms move by at most `radius` of their ranges."""
+        """With the point's integers. Nonlinear terms' variables move by at most `radius` of their ranges."""
         model = _with_terms(*self._linearised(point, radius))
         limits = np.clip(point + radius * self._widths * [[-1], [1]], *self._program.box)[:, self._aside]
         model.lower[self._aside], model.upper[self._aside] = limits
         return model.fixed(model.integer, self.lifted(point))
 
     def _linearised(self, point: np.ndarray, radius: float) -> tuple[LinearProgram, sparse.csr_array]:
-        """The model in the main variables; and the terms that the others add to its rows and its objective."""
+        """The model in the main variables; and what the others add to its rows and its objective."""
         base, shares = self._base, np.append(point, 1.0)[self._switches]
         centres = np.clip(point[self._variables] / np.maximum(shares, 1e-6), *self._ranges)
         centres = np.where(self._program.integer[self._variables], np.round(centres), centres)
@@ -212,7 +212,7 @@ class LocalModel:
         return _with_terms(_with_terms(model, links), self._weights @ sampled), self._weights @ aside
 
     def elastic(self, model: LinearProgram) -> LinearProgram:
-        """Its nonlinear rows may be missed at a high price, as they must be if the heads were guessed too low."""
+        """Its nonlinear rows may be missed at a high price, as when the heads were guessed too low."""
         cost, upper = model.cost.copy(), model.upper.copy()
         cost[self._slacks], upper[self._slacks] = np.abs(cost).max(initial=1.0), np.inf
         return replace(model, cost=cost, upper=upper)
@@ -234,7 +234,7 @@ class LocalModel:
         return owners
 
     def _sample(self, point: np.ndarray, centres: np.ndarray, ways: np.ndarray) -> tuple[Any, ...]:
-        """Each term while its unit is off and while it runs, its changes to the samples, and its other slopes."""
+        """Each term while its unit is off and runs, its changes to the samples, and its other slopes."""
         evaluator, atoms, (terms, samples) = self._program.evaluator, self._atoms, self._pairs
         idle, present, changes = np.zeros(len(atoms)), np.zeros(len(atoms)), np.zeros(len(terms))
         switches, slopes = self._switches[self._owners], sparse.csr_array((len(atoms), len(point)))

@@ -1,4 +1,4 @@
-"""Good points for a program with products, whose relaxation is large and loose; and repairing a warm start."""
+"""Good points for a program with products, whose relaxation is loose; and repairing a warm start."""
 
 import math
 
@@ -30,7 +30,7 @@ class Repair(Step):
 
     @classmethod
     def applies(cls, structure: Structure) -> bool:
-        return structure.leader == "highs" and (structure.free_integers.any() or structure.has_tables)
+        return structure.leader == "highs" and bool(structure.free_integers.any() or structure.has_tables)
 
     def is_ready(self) -> bool:
         state = self.state  # A feasible start still needs prices on its heads.
@@ -100,8 +100,7 @@ class SuccessiveLp(Step):
             return
         answer = local.dive(_NOISE * is_late) if state.is_feasible else local.first_solution()
         if answer.point is not None:
-            with state.run.timing(state.finishing.append):
-                local.settle(answer.point)
+            local.settle(answer.point)
             if self.taken >= _WHOLE_TURNS - 1:
                 local.settle(answer.point, polishes=True)
                 local.is_coupled |= state.cost - answer.objective > _MISLED * abs(state.cost)

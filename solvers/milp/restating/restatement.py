@@ -349,7 +349,7 @@ class Restatement:
             return None
         if (key := (tuple(own.nodes), *roots, reach)) not in self._surfaces:
             try:
-                self._surfaces[key] = Surface(own, *roots, reach, heads[0])
+                self._surfaces[key] = Surface(own, roots[0], roots[1], reach, heads[0])
             except UnsplittableError:
                 return None
         surface = self._surfaces[key]

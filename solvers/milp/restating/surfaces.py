@@ -12,6 +12,8 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from hydromodel.solvers.milp.linear import ONE, Builder
 from hydromodel.solvers.milp.restating.curves import Knots, Vertex, lower_hull
 from hydromodel.solvers.milp.restating.pieces import range_of, split, value_at
@@ -71,8 +73,8 @@ class Surface:
             self._cells[a, b] = []
             for root, pieces in zip(self._roots, self._pieces, strict=True):
                 piece = next(each for each in pieces if (a + b) / 2 <= each.high)
-                ends = (value_at(self._graph, root, x) for x in (a, b))
-                self._cells[a, b].append(_Cell(*ends, range_of(self._graph, piece.curvature, a, b)))  # type: ignore[call-arg]
+                left, right = (value_at(self._graph, root, x) for x in (a, b))
+                self._cells[a, b].append(_Cell(left, right, range_of(self._graph, piece.curvature, a, b)))
         return self._cells[a, b]
 
     @cached_property
@@ -122,7 +124,7 @@ class SurfaceTerm:
             builder.row([*head, (ONE, high - low), (switch, low - high)], 0.0)
         return [Threshold(binary, self.x, x) for binary, x in zip(passed[1:], self.breaks, strict=True)]
 
-    def tightened(self, point: Knots, is_true: bool, may_branch: bool) -> tuple[float, bool] | None:
+    def tightened(self, point: np.ndarray, is_true: bool, may_branch: bool) -> tuple[float, bool] | None:
         """A new knot, and whether it is a break."""
         if self.gate is not None and point[self.gate.switch] < 1 - 1e-6:
             return None
@@ -168,7 +170,7 @@ def parted(
         slope, least = atoms.pop(s, 0.0), reach(s)[0]
         at_least = [(graph.apply("abs", graph.scale(x, 1.0, ratio * least + c)), w) for w, c in kinks]
         whole = [(graph.apply("abs", graph.sum([(x, 1.0), (s, ratio)], c)), w) for w, c in kinks]
-        node = graph.sum([(s, slope), *whole, *((each, -w) for each, w in at_least)])
+        change = graph.sum([(s, slope), *whole, *((each, -w) for each, w in at_least)])
         # It is linear between straight kinks, so its extremes are where those meet each other or a limit.
         places = [*reach(x), *(-c - ratio * end for _, c in kinks for end in reach(s))]
         values = [
@@ -178,5 +180,5 @@ def parted(
             for t in (*reach(s), *(min(max(-(p + c) / ratio, least), reach(s)[1]) for _, c in kinks))
         ]
         own += at_least
-        mixed.append((node, (min(values), max(values))))
+        mixed.append((change, (min(values), max(values))))
     return graph.sum(own), graph.sum(atoms.items(), constant), mixed
