@@ -1,6 +1,8 @@
 """Real rivers, markets and windows, on one core. Linux. `pypsa` needs the `benchmark` extra.
 
-python docs/benchmarks/river.py week [--seconds 30] [--long 600]
+python docs/benchmarks/river.py week [--seconds 30] [--threads 1 2]
+python docs/benchmarks/river.py replan [--seconds 3]
+python docs/benchmarks/river.py generated [--seeds 100 101 ...] [--long 600]
 python docs/benchmarks/river.py reservoir [--hours 48]
 python docs/benchmarks/river.py pypsa [--repeats 5]
 python docs/benchmarks/river.py year [--days 28 91 365] [--evaluations 4]
@@ -15,29 +17,63 @@ import statistics
 import time
 
 import numpy as np
-from _commands import solve, table
+from _commands import table
 
 import hydromodel
 from hydromodel import Battery, HydroPlant, Market, System
+from hydromodel.cases.rivers import generated_river
 from hydromodel.cases.valley import valley
 
+BEST_PROFIT = 2_293_200  # of valley, from a ten-minute run
 
-def week(seconds, long):
-    """Target: within 0.1% of the long run's cost, with a bound."""
-    runs = {limit: solve("valley", "--seed", 1, "--time-limit", limit) for limit in (seconds, long)}
-    best = min((run["cost"] for run in runs.values() if run["feasible"]), default=np.nan)
-    rows = [
-        [
-            f"{limit:g} s",
-            run["wall"],
-            run["status"],
-            run["cost"],
-            run["lower_bound"] or "none",
-            f"{(run['cost'] - best) / abs(best):.4%}" if run["feasible"] else "no schedule",
-        ]
-        for limit, run in runs.items()
-    ]
-    table(["limit", "seconds", "status", "cost", "lower bound", "above the best"], rows)
+
+def reached(result, cost):
+    """The seconds until a schedule was this cheap."""
+    times = (event.seconds for event in result.trace if event.kind == "schedule" and event.value <= cost)
+    return next(times, "–")
+
+
+def percent(share):
+    return "–" if share is None else f"{share:.3%}"
+
+
+def week(seconds, threads):
+    """Targets: a first schedule in 2 s, within 0.1% in 10 s, and a gap of 0.5% in 30 s."""
+
+    def row(count, seed):
+        result = hydromodel.solve("valley", seed=seed, time_limit=seconds, threads=count)
+        times = (reached(result, -BEST_PROFIT * (1 - share)) for share in (np.inf, 1e-2, 1e-3, 1e-4))
+        return str(count), str(seed), *times, result.profit, percent(result.gap), result.seconds
+
+    header = ["threads", "seed", "first", "to 1%", "to 0.1%", "to 0.01%", "profit", "gap", "seconds"]
+    table(header, (row(count, seed) for count in threads for seed in (1, 2, 3)))
+
+
+def replan(seconds):
+    """Target: within 0.1% in 3 s, after each price has moved by up to 10%."""
+    prepared, prices = hydromodel.prepare("valley"), np.array(valley().markets[0].price)
+    prepared.solve(seed=1, time_limit=10)
+
+    def row(seed):
+        changes = {"Spot.price": list(prices * np.random.default_rng(seed).uniform(0.9, 1.1, len(prices)))}
+        again = prepared.solve(changes, seed=1, time_limit=seconds)
+        fresh = hydromodel.solve(valley().changed(changes), seed=1, time_limit=20)
+        return str(seed), again.seconds, again.profit, fresh.profit, percent(1 - again.profit / fresh.profit)
+
+    table(["prices", "seconds", "profit", "a fresh 20 s", "short by"], map(row, (1, 2, 3)))
+
+
+def generated(seeds, long):
+    """Targets: within 0.2% of the long run at 10 s, and a gap under 1% at 60 s."""
+
+    def row(seed):
+        system = generated_river(seed)
+        runs = {limit: hydromodel.solve(system, seed=1, time_limit=limit) for limit in {10, 60, long}}
+        short = 1 - runs[10].profit / runs[long].profit if runs[10].feasible else None
+        sizes = f"{len(system.hydro)} × {len(system.horizon)}"
+        return str(seed), sizes, reached(runs[10], np.inf), percent(short), percent(runs[60].gap)
+
+    table(["seed", "plants × periods", "first", f"10 s short of {long:g} s", "gap at 60 s"], map(row, seeds))
 
 
 def reservoir(hours, seconds):
@@ -183,7 +219,7 @@ def in_windows(days, evaluations):
 
 
 def year(days, evaluations):
-    """Target: time linear in the length, and memory under 1.5 GB. Each window gets a few solves."""
+    """Target: 1.5 s a day, and memory under 1.5 GB. Each window gets a few solves."""
 
     def rows():
         with multiprocessing.get_context("spawn").Pool(
@@ -200,7 +236,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     commands = parser.add_subparsers(required=True)
     for run, defaults in {
-        week: {"seconds": 30.0, "long": 600.0},
+        week: {"seconds": 30.0, "threads": [1, 2]},
+        replan: {"seconds": 3.0},
+        generated: {"seeds": [*range(100, 110)], "long": 600.0},
         reservoir: {"hours": 48, "seconds": 60.0},
         pypsa: {"repeats": 5},
         year: {"days": [28, 91, 365], "evaluations": 4},
@@ -211,7 +249,8 @@ def main():
             kind = {"type": int, "nargs": "+"} if isinstance(default, list) else {"type": type(default)}
             command.add_argument(f"--{name.replace('_', '-')}", default=default, **kind)
     settings = vars(parser.parse_args())
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-max(settings.get("threads", [1])) :])
+    hydromodel.solve("cascade-1t")  # loads the libraries
     settings.pop("run")(**settings)
 
 

@@ -16,9 +16,7 @@ _WHOLE_TURNS = 3  # that bring the volumes near their path
 _OPENING_TURNS = 4
 _IDLE_TURNS = 3  # without a gain, which end the search in a run that has no time limit
 _GAIN = 1e-5  # relative: a turn that brings less is idle
-_MISLED = (
-    0.005  # relative: a model that promises so much more than comes true must do better than price heads
-)
+_MISLED = 0.005  # relative: if so much less comes true than the model promised, pricing the heads has failed
 _NOISE = 0.2  # on the fractions by which a dive rounds
 _WINDOWS = 12  # that build on each other before their result is made true
 
@@ -74,7 +72,7 @@ class SuccessiveLp(Step):
                 and self.taken < _WHOLE_TURNS
                 and bool(structure.free_integers.any())
             )
-        is_endless = state.run.time_limit is not None and structure.has_many_products
+        is_endless = state.run.time_limit is not None and state.is_feasible and structure.has_many_products
         return not self._has_failed and (self._idle < _IDLE_TURNS or is_endless)
 
     def step(self, budget: Run) -> None:
