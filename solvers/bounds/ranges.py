@@ -23,23 +23,27 @@ from hydromodel.translator.structure.propagation import linear_rows
 _MOST_FACTORS = 200  # that get LPs; propagation passes their ranges on to the periods between
 _MARGIN = 1e-6  # relative, for the tolerances of the LPs
 _WORTHWHILE = 0.5  # a factor's range must shrink to this share, or no new relaxation is built
+_STEP_PER_LP = 1.4  # times the time of the root LP; a step that is broken off proves nothing
 _PRIMAL_SIMPLEX = 4  # which goes on from the last basis when only the costs change
 
 
 class RangeTightening(Step):
-    """It is taken again whenever the gap has halved."""
+    """It follows the root LP at once, since every search gains from it, and again when the gap has halved."""
 
-    name, phase = "range tightening", Phase.SEARCH
+    name = "range tightening"
     _gap = np.inf
 
     def is_ready(self) -> bool:
         state, milp = self.state, self.state.built(Milp)
-        is_priced = milp is not None and milp.duals is not None and milp.relaxation.has_products
-        return is_priced and state.structure.leader == "highs" and state.gap < self._gap / 2
+        if milp is None or milp.duals is None or not milp.relaxation.has_products:
+            return False
+        has_time = state.budget().seconds_left > _STEP_PER_LP * milp.lp_seconds
+        return has_time and state.structure.leader == "highs" and state.gap < self._gap / 2
 
     def step(self, budget: Run) -> None:
         state, milp = self.state, self.state.shared(Milp)
         assert milp.duals is not None
+        self.phase = Phase.SEARCH
         self._gap, (relaxed, duals), factors = state.gap, milp.duals, milp.relaxation.factors
         known = np.array([relaxed.lower, relaxed.upper])[:, : state.program.size]
         box = narrowed(state, relaxed, duals, factors, budget)

@@ -86,7 +86,8 @@ class BranchAndBound(Step):
         aggregation = Aggregation(stage.program, milp.may_aggregate)
         gap = wanted = max(state.run.gap or 0.0, PROVEN_GAP) * 0.9
         if not relaxation.is_exact:
-            gap = max(wanted / 2, min(_FIRST_GAP, _GAP_SHARE * state.gap / (10 if self._is_proof else 1)))
+            true_gap = state.gap / 10 if self._is_proof else state.gap if milp.rounds else math.inf
+            gap = max(wanted / 2, min(_FIRST_GAP, _GAP_SHARE * true_gap))
         known = state.cost if state.is_feasible else math.inf
         answer = self._solve(milp, stage, aggregation, budget, gap)
         milp.rounds += 1
