@@ -25,7 +25,7 @@ _UNITS_PER_LINK = 1.0  # with fewer, most units would be among those that need t
 _FIRST_PROMISE = 3e-3  # relative: the gain from better prices below which a first schedule is tried
 _LATE = 0.6  # of the time, after which a first schedule is tried at any prices
 _BATCH_SHARE, _NOISE = 0.2, 0.2
-_MOST_DIVES = 3  # in a run that has no time limit
+_MOST_DIVES, _WIDE_GAP = 3, 0.01  # if so many dives leave such a gap, the units are too few for prices
 
 
 class UnitPricing(Step):
@@ -46,10 +46,7 @@ class UnitPricing(Step):
     def is_ready(self) -> bool:
         if self._pricing is None:
             return not self.taken
-        has_clock = self.state.run.time_limit is not None
-        return (has_clock and self.state.is_feasible) or (
-            self._pricing.can_rise and self._dives < _MOST_DIVES
-        )
+        return self.state.run.time_limit is not None or (self._pricing.can_rise and self._dives < _MOST_DIVES)
 
     def step(self, budget: Run) -> None:
         state, milp = self.state, self.state.shared(Milp)
@@ -59,16 +56,21 @@ class UnitPricing(Step):
             return
         if pricing.can_rise:
             pricing.step()
-            state.prove(pricing.bound)
+            # That no schedule exists is for the elastic relaxation to confirm.
+            state.prove(pricing.bound if np.isfinite(pricing.bound) else None)
         is_due = not pricing.can_rise or (not state.is_feasible and state.clock.share_used() > _LATE)
-        if (mix := pricing.mix) is None:
-            self._pricing = pricing if pricing.can_rise else None
-        elif (is_due or mix.promise - pricing.bound < self._promise * abs(mix.promise)) and self._dive(
-            milp, mix
+        mix = pricing.mix
+        if (
+            mix
+            and (is_due or mix.promise - pricing.bound < self._promise * abs(mix.promise))
+            and self._dive(milp, mix)
         ):
             self._promise, self._dives, self.phase = self._promise / 3, self._dives + 1, Phase.SEARCH
             state.end_iteration()
-        milp.is_priced = state.is_feasible or pricing.can_rise
+        is_spent = not pricing.can_rise or self._dives >= _MOST_DIVES
+        if is_spent and (state.gap > _WIDE_GAP or not (mix and self._dives)):
+            self._pricing = None  # the LP and the search of the whole take over
+        milp.is_priced = self._pricing is not None
 
     def _begin(self, milp: Milp) -> None:
         program, stage = self.state.program, milp.relaxation.stage
@@ -99,14 +101,9 @@ class UnitPricing(Step):
         used = whole.matrix @ values
         rest = replace(whole, row_lower=whole.row_lower - used, row_upper=whole.row_upper - used)
         rest = rest.part(np.flatnonzero(is_free), np.flatnonzero(abs(whole.matrix) @ is_free))
-        answer = dive(
-            state,
-            state.budget(),
-            rest,
-            Highs(rest.relaxed(), **milp.options),
-            _BATCH_SHARE,
-            _NOISE * state.is_feasible,
-        )
+        highs, noises = Highs(rest.relaxed(), **milp.options), (_NOISE * state.is_feasible, None)
+        dives = (dive(state, state.budget(), rest, highs, _BATCH_SHARE, noise) for noise in noises)
+        answer = min(dives, key=lambda each: each.objective)
         state.solves += 1
         if answer.point is None:
             return False

@@ -58,7 +58,11 @@ def giving_way() -> Iterator[None]:
     try:
         yield
     finally:
-        turn.acquire()
+        try:
+            turn.acquire()
+        except KeyboardInterrupt:  # whatever handles it needs the turn too
+            turn.acquire()
+            raise
 
 
 def own_turn() -> AbstractContextManager[object]:

@@ -28,6 +28,7 @@ _NOISE = 0.3  # on the fractions by which later dives order their roundings
 _SEARCH_SHARE = 0.22  # of the time, at most, for one search of the core
 GAP = 3e-4  # of a search of the core: the whole's optimum is seldom closer to the core's than this
 _NODES = 500  # for one core, where no clock ends it
+_MOST_SOLVES = 2000  # in a dive, since integers without bounds can be rounded up for ever
 _CONFLICTS = 400  # that a dive mends before it gives up
 
 
@@ -126,7 +127,9 @@ def dive(
     given, integers = np.array([program.lower, program.upper]), np.flatnonzero(program.integer)
     bounds, changed = given.copy(), integers
     ranks, flips = np.zeros((2, len(program.cost)), dtype=int)  # the order of the roundings; 0 for none
-    while not state.watch():
+    for _ in range(_MOST_SOLVES):
+        if state.watch():
+            break
         highs.set_columns(changed, *bounds[:, changed])
         answer = highs.solve(part.seconds_left, lambda *_: state.watch())
         if answer.verdict == "infeasible":

@@ -99,13 +99,14 @@ class ElasticRelaxation(Step):
         relaxation, elastic = milp.relaxation, milp.relaxation.elastic()
         program = elastic if milp.seems_infeasible else elastic.relaxed()
         answer = milp.solve(program, budget, mip_rel_gap=0.01, mip_max_nodes=1000)
+        is_whole = not (budget.halt or state.is_over)
         if answer.point is not None and milp.seems_infeasible:
             values = answer.point[: len(relaxation.stage.program.cost)]
-            is_confirmed = not budget.halt and answer.objective > TOLERANCE
+            is_confirmed = is_whole and answer.objective > TOLERANCE
             state.consider(guide := relaxation.guide(values))
             if relaxation.has_terms:
                 state.consider(fix_and_solve(state, guide, relaxation.sides(values)))
         else:
-            is_confirmed = answer.verdict == "infeasible" or (milp.seems_infeasible and not budget.halt)
+            is_confirmed = answer.verdict == "infeasible" or (milp.seems_infeasible and is_whole)
         if (is_confirmed or answer.bound > TOLERANCE * 10) and not state.is_feasible:
             state.prove(math.inf)

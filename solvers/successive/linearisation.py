@@ -1,5 +1,6 @@
 """The live LP of the local model, and the way from one of its solutions to a true point."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from hydromodel.solvers.loop.state import State
 from hydromodel.solvers.milp.diving import dive
 from hydromodel.solvers.milp.engine import Answer, Highs
 from hydromodel.solvers.milp.linear import LinearProgram
+from hydromodel.solvers.milp.problem import NEAR_GAP
 from hydromodel.solvers.successive.local_model import LocalModel
 
 NUDGE = 1e-5  # the price on avoided variables: above the engines' tolerances, and below any real price
@@ -27,6 +29,7 @@ class Linearisation:
 
     def __init__(self, state: State) -> None:
         self._state, self.model = state, LocalModel(state.program)
+        self._floor = math.inf  # the last LP's cost
         self.is_coupled = False  # whether the heads act on the rows, since pricing them has failed
         self._duals = np.zeros(len(state.program.rows))
 
@@ -39,7 +42,7 @@ class Linearisation:
             f"{self.program.matrix.shape} {self.is_coupled}",
         )
         self.highs, answer = self._solve(self.program, bases.get(key))
-        self._state.solves += 1
+        self._state.solves, self._floor = self._state.solves + 1, answer.objective
         if answer.verdict == "solved":
             self._duals, bases[key] = self.highs.row_duals, self.highs.basis
         elif answer.verdict == "infeasible":
@@ -47,11 +50,17 @@ class Linearisation:
             self.highs, answer = self._solve(self.program, None)
         return None if answer.verdict != "solved" or answer.point is None else answer.point[: len(point)]
 
-    def dive(self, noise: float, program: LinearProgram | None = None) -> Answer:
+    def dive(self, noise: float | None, program: LinearProgram | None = None) -> Answer:
         """In `program`, if that is the last one with narrower bounds on its integers."""
         state, patience = self._state, _CONFLICTS if program is None else _CONFLICTS // 10
         part = state.budget() if state.is_feasible else state.clock
         return dive(state, part, program or self.program, self.highs, _BATCH_SHARE, noise, patience=patience)
+
+    def best_dive(self, noise: float) -> Answer:
+        """Rounding a unit down is dear where load must then be shed, so a poor dive is repeated upwards."""
+        answer = self.dive(noise)
+        is_poor = answer.objective > self._floor + NEAR_GAP * abs(self._floor) and answer.point is not None
+        return min(answer, self.dive(None), key=lambda each: each.objective) if is_poor else answer
 
     def first_solution(self) -> Answer:
         """Where a dive finds none, HiGHS is far quicker without the costs."""

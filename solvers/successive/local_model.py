@@ -33,6 +33,7 @@ class LocalModel:
     def __init__(self, program: Program) -> None:
         self._program, self._gates = program, find_gates(program)
         base, zones = linear_program(program), find_zones(program)
+        zones = {x: found for x, found in zones.items() if np.isfinite(found.allowed).all()}
         self._widths = np.where(np.isfinite(w := program.box[1] - program.box[0]), w, _OPEN_WIDTH)
         is_kept = np.ones(len(program.rows) + 1)
         is_kept[[row for each in zones.values() for row in each.rows]] = 0.0

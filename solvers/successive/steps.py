@@ -15,6 +15,7 @@ from hydromodel.solvers.successive.linearisation import Linearisation
 _WHOLE_TURNS = 3  # that bring the volumes near their path
 _OPENING_TURNS = 4
 _IDLE_TURNS = 3  # without a gain, which end the search in a run that has no time limit
+_MOST_TURNS = 50  # in such a run, since an unbounded model gains for ever
 _GAIN = 1e-5  # relative: a turn that brings less is idle
 _MISLED = 0.005  # relative: if so much less comes true than the model promised, pricing the heads has failed
 _NOISE = 0.2  # on the fractions by which a dive rounds
@@ -73,7 +74,9 @@ class SuccessiveLp(Step):
                 and bool(structure.free_integers.any())
             )
         is_endless = state.run.time_limit is not None and state.is_feasible and structure.has_many_products
-        return not self._has_failed and (self._idle < _IDLE_TURNS or is_endless)
+        return not self._has_failed and (
+            is_endless or (self._idle < _IDLE_TURNS and self.taken < _MOST_TURNS)
+        )
 
     def step(self, budget: Run) -> None:
         state, local = self.state, self.state.shared(Linearisation)
@@ -96,7 +99,7 @@ class SuccessiveLp(Step):
         if self._point is None:
             self._has_failed = not state.is_feasible
             return
-        answer = local.dive(_NOISE * is_late) if state.is_feasible else local.first_solution()
+        answer = local.best_dive(_NOISE * is_late) if state.is_feasible else local.first_solution()
         if answer.point is not None:
             local.settle(answer.point)
             if self.taken >= _WHOLE_TURNS - 1:

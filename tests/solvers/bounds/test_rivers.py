@@ -132,6 +132,7 @@ def test_pricing_units_one_by_one_bounds_the_enumerated_optimum(seed, monkeypatc
     result = solve(
         System(load=list(load), thermal=fleet, markets=[Market("Import", price=price, sell_max=0)]), seed=1
     )
-    assert {event.step for event in result.trace} == {"pricing of units"}
-    assert 0.9 * best <= result.lower_bound <= best * (1 + 1e-7)
-    assert best * (1 - 1e-7) <= result.cost <= 1.15 * best
+    priced = {event.kind: event.value for event in result.trace if event.step == "pricing of units"}
+    lp = Highs(Relaxation(read_model(build_model(result.system, "none"))).stage.program.relaxed()).solve()
+    assert 0.995 * lp.bound <= priced["bound"] <= result.lower_bound <= best * (1 + 1e-7)
+    assert best * (1 - 1e-7) <= result.cost <= min(priced["schedule"] * (1 + 1e-7), 1.011 * best)

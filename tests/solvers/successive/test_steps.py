@@ -3,11 +3,14 @@
 import threading
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from hydromodel import InputError, Market, System, ThermalUnit, prepare, solve
 from hydromodel.cases.rivers import generated_river
 from hydromodel.cases.valley import valley
+from hydromodel.solvers import solve_model
+from hydromodel.solvers.milp import engine
 
 
 def river(seed, hours=(0.25,) * 8 + (1.0,) * 22):
@@ -137,3 +140,18 @@ def test_a_start_that_costs_just_what_it_saves_is_not_made():
     )
     result = solve(System(thermal=[unit], markets=[Market("Spot", price=[50, 20, 50, 20, 50])]))
     assert (result.profit, list(result.units["Gas"]["on"])) == (pytest.approx(5600), [1] * 5)
+
+
+def test_a_product_that_gains_for_ever_does_not_keep_an_unlimited_run_going():
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.b = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, 1)), pyo.Var(domain=pyo.Binary)
+    m.gain = pyo.Objective(expr=m.x * m.y + m.b, sense=pyo.maximize)
+    found = solve_model(m, "highs", seed=1)
+    assert (found.status, found.bound) == ("feasible", None)
+    assert found.evaluations < 200
+
+
+def test_an_lp_beside_other_steps_goes_on_from_slice_to_slice(monkeypatch):
+    monkeypatch.setattr(engine, "_FIRST_SLICE", 1e-4)
+    two = solve(river(2), seed=1, threads=2, time_limit=60, gap=0.01)
+    assert two.stop == "gap"
