@@ -144,7 +144,8 @@ def run_solver(
         if outcome.stop != "unbounded" and (outcome.is_settled or program.avoided.any()) and not violation:
             if outcome.is_settled and not families:
                 is_optimal = outcome.bound is not None and gap_is_closed(cost, outcome.bound)
-                ties = run.part(1.0) if run.is_counted else _afterwards(run, readings[0]).part(_TIES_SHARE)
+                share = 1.0 if run.time_limit is None else _TIES_SHARE
+                ties = run.part(1.0) if run.is_counted else _afterwards(run, readings[0]).part(share)
                 values = without_cycling(program, values, ties, is_optimal)
             duals_of_lp = outcome.duals if program.is_linear and not families else None
             untidy, values = values, tidied(program, values, run, outcome.is_settled, duals_of_lp)

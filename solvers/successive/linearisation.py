@@ -15,6 +15,7 @@ from hydromodel.solvers.successive.local_model import LocalModel
 
 NUDGE = 1e-5  # the price on avoided variables: above the engines' tolerances, and below any real price
 _CONFLICTS, _NODES = 100, 1000  # after which a dive gives up, and a search
+_SEARCH_SHARE = 0.6  # of the time left, for that search
 _BATCH_SHARE = 0.5  # of the fractional integers; smaller batches take longer and gain nothing on rivers
 _WARM_PIVOTS = 0.1  # for each row; a basis that needs more is worse than none, since it rules out presolve
 _POLISHING = (0.05, 0.01)  # radii of the steps in which the heads settle
@@ -37,10 +38,8 @@ class Linearisation:
         """Linearise at a point, and return the program's variables in the solution of that LP."""
         self.program = self.model.at(point, None if self.is_coupled else self._duals)
         # The first duals move every price on a volume at once, which leaves nothing of a basis.
-        bases, key = (
-            self._state.kept if self._duals.any() else {},
-            f"{self.program.matrix.shape} {self.is_coupled}",
-        )
+        bases = self._state.kept if self._duals.any() else {}
+        key = f"basis of {self.program.matrix.shape}, coupled: {self.is_coupled}"
         self.highs, answer = self._solve(self.program, bases.get(key))
         self._state.solves, self._floor = self._state.solves + 1, answer.objective
         if answer.verdict == "solved":
@@ -66,11 +65,8 @@ class Linearisation:
         """Where a dive finds none, HiGHS is far quicker without the costs."""
         if (answer := self.dive(0.0)).point is not None:
             return answer
-        state, highs = (
-            self._state,
-            Highs(replace(self.program, cost=0 * self.program.cost), mip_max_nodes=_NODES),
-        )
-        return highs.solve(state.budget(0.6).seconds_left, lambda *_: state.watch())
+        highs = Highs(replace(self.program, cost=0 * self.program.cost), mip_max_nodes=_NODES)
+        return highs.solve(self._state.budget(_SEARCH_SHARE).seconds_left, lambda *_: self._state.watch())
 
     def nearest(self, point: np.ndarray) -> Answer:
         """A solution that changes few of a point's integers."""
