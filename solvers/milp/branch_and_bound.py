@@ -117,6 +117,8 @@ class BranchAndBound(Step):
     def _solve(self, milp: Milp, stage: Stage, aggregation: Aggregation, budget: Run, gap: float) -> Answer:
         state, run, relaxation = self.state, self.state.run, milp.relaxation
         options = (PROOF_ONLY if self._is_proof else _WHOLE) | milp.options
+        # In a large program the analytic centre takes several seconds, in which HiGHS ignores the clock.
+        options |= {} if milp.root is None else {"mip_find_analytic_centre": False}
         options |= _SMALL_WHOLE if state.structure.is_small and relaxation.has_terms else {}
         options |= {} if budget.time_limit is not None else {"mip_max_nodes": min(self._nodes, 2**31 - 1)}
         highs = state.kept.get("highs")
