@@ -12,11 +12,14 @@ from hydromodel.solvers.run import Run
 from hydromodel.solvers.successive.linearisation import Linearisation
 from hydromodel.translator.graph.program import Program
 
+_MOST_ROWS = 15_000  # with more, HiGHS can ignore its clock for minutes on the one dense row of the cost
 _SAME_COST = 1e-9  # relative
 
 
 def without_cycling(program: Program, point: np.ndarray, part: Run, is_optimal: bool) -> np.ndarray:
     """A start that costs something is seldom a tie, so it is looked at only in a proven optimum."""
+    if len(program.rows) > _MOST_ROWS:
+        return point
     weights = program.avoided * program.integer
     is_free = program.forms.weights[[-1]][:, : program.size].toarray()[0] == 0
     if (weights * (is_free | is_optimal)) @ (point > program.lower + 0.5) <= 0 or part.halt:
