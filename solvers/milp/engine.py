@@ -21,7 +21,6 @@ _VERDICTS: dict[Any, Verdict] = {
 # On nearly parallel columns the simplex method can cycle or lose its accuracy, most of all from an old basis.
 _BREAKDOWNS = (_Status.kIterationLimit, _Status.kSolveError, _Status.kUnknown, _Status.kNotset)
 _PIVOTS_PER_LINE = 3  # for each row and column; a sound solve needs about one
-_FIRST_SLICE = 5.0  # seconds
 _SMALLEST_WEIGHT = 1e-9  # HiGHS drops any other in silence
 # Called now and then with the best objective and the bound so far; a true answer stops the solve.
 Watch = Callable[[float, float], bool]
@@ -115,23 +114,11 @@ class Highs:
         highs = self._highs
         if self.is_refused or seconds <= 0:
             return NOTHING
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         if watch is not None:
             self._subscribe(watch)
-        # Beside other steps the simplex method has no callback, so it is watched between ever longer slices.
-        is_sliced = has_company() and not self._is_mixed and highs.getOptionValue("solver")[1] != "ipx"
-        end, length = highs.getRunTime() + seconds, _FIRST_SLICE if is_sliced and watch else math.inf
-        while True:
-            highs.setOptionValue("time_limit", limit := min(highs.getRunTime() + length, end))
-            with giving_way():
-                self._run(pivots)
-            if (
-                limit == end
-                or highs.getModelStatus() != _Status.kTimeLimit
-                or not watch
-                or watch(math.inf, -math.inf)
-            ):
-                break
-            length *= 2
+        with giving_way():
+            self._run(pivots)
         highs.clearCallbacks()
         if highs.getModelStatus() in (_Status.kUnboundedOrInfeasible, _Status.kUnbounded):
             return self._without_cost()

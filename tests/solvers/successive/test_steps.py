@@ -10,7 +10,6 @@ from hydromodel import InputError, Market, System, ThermalUnit, prepare, solve
 from hydromodel.cases.rivers import generated_river
 from hydromodel.cases.valley import valley
 from hydromodel.solvers import solve_model
-from hydromodel.solvers.milp import engine
 
 
 def river(seed, hours=(0.25,) * 8 + (1.0,) * 22):
@@ -149,9 +148,3 @@ def test_a_product_that_gains_for_ever_does_not_keep_an_unlimited_run_going():
     found = solve_model(m, "highs", seed=1)
     assert (found.status, found.bound) == ("feasible", None)
     assert found.evaluations < 200
-
-
-def test_an_lp_beside_other_steps_goes_on_from_slice_to_slice(monkeypatch):
-    monkeypatch.setattr(engine, "_FIRST_SLICE", 1e-4)
-    two = solve(river(2), seed=1, threads=2, time_limit=60, gap=0.01)
-    assert two.stop == "gap"
